@@ -1,0 +1,13 @@
+import { destination, type Logger, pino, stdSerializers } from "pino";
+
+export type { Logger };
+
+/** JSON lines on standard error. Each of `secrets` is cut out of every line, wherever it appears. */
+export function createLogger(level: string, secrets: string[]): Logger {
+  const mask = (line: string): string =>
+    secrets.reduce((text, secret) => text.replaceAll(secret, "[secret]"), line);
+  return pino(
+    { level, base: null, serializers: { err: stdSerializers.err }, hooks: { streamWrite: mask } },
+    destination({ dest: 2, sync: true }),
+  );
+}
