@@ -10,6 +10,8 @@ interface ActionBase {
   /** JSON Schema for `with`. The input is checked against it, and gets its defaults. */
   input?: JsonSchema;
   output?: JsonSchema;
+  /** Text parameters that the action also gets in `parts`, to keep the author's code apart from values. */
+  verbatim?: string[];
 }
 
 /** Touches nothing outside the store, so it runs in the run's own transaction: exactly once. */
@@ -62,6 +64,8 @@ export interface ActionContext extends StepContext {
   signal: AbortSignal;
   /** The step's `uses`. */
   uses: string[];
+  /** For each `verbatim` parameter: the author's text at even indexes, evaluated values at odd ones. */
+  parts: Record<string, string[]>;
   /** Does `work` once and records its result. */
   record<T>(name: string, work: () => T | Promise<T>): Promise<T>;
   /** Opens a ticket. A rejection or expiry ends the run, so only an approval or answer comes back. */

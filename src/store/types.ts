@@ -35,7 +35,7 @@ export interface Job<P = unknown> {
   payload: P;
   /** Replaces a waiting job with the same key. */
   key?: string;
-  /** Jobs in one lane run one at a time, in order. */
+  /** Jobs in one lane run one at a time, in order: one that waits holds up the rest. */
   lane?: string;
   /** By the injected clock; at once when absent. */
   runAt?: number;
@@ -192,7 +192,10 @@ export interface Tx extends Reader {
     append(stream: string, at: number, items: unknown[]): Promise<void>;
     remove(stream: string): Promise<void>;
   };
-  tickets: Reader["tickets"] & { add(ticket: Ticket): Promise<void>; update(ticket: Ticket): Promise<void> };
+  tickets: Reader["tickets"] & {
+    add(ticket: Ticket): Promise<void>;
+    update(ticket: Ticket, waitedOn: string[]): Promise<void>;
+  };
   ledgers: Reader["ledgers"] & { add(entry: LedgerEntry): Promise<void> };
   audit: Reader["audit"] & { append(event: AuditEvent): void };
   records: Reader["records"] & {

@@ -1,0 +1,17 @@
+import type { Page, Paging } from "./types.js";
+
+/** Every item of a paged list, read a page at a time. */
+export async function* eachItem<T>(list: (paging: Paging) => Promise<Page<T>>): AsyncGenerator<T> {
+  let after: string | undefined;
+  do {
+    const page = await list({ after, limit: 500 });
+    yield* page.items;
+    after = page.next ?? undefined;
+  } while (after !== undefined);
+}
+
+export async function allItems<T>(list: (paging: Paging) => Promise<Page<T>>): Promise<T[]> {
+  const items: T[] = [];
+  for await (const item of eachItem(list)) items.push(item);
+  return items;
+}

@@ -1,0 +1,117 @@
+import { mkdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import Database from "better-sqlite3";
+import { CountersignError, messageOf } from "../../errors.js";
+import { type Dialect, FORMAT, migrationsFrom } from "../migrations.js";
+import type { Param, Sql } from "../sql.js";
+
+const DIALECT: Dialect = {
+  key: "TEXT",
+  bytes: "BLOB",
+  serial: "INTEGER PRIMARY KEY",
+  keyOnly: "WITHOUT ROWID",
+};
+
+/** PostgreSQL keeps its jobs in graphile-worker's tables, so this one is not among the shared migrations. */
+const JOBS_TABLE = `
+  CREATE TABLE IF NOT EXISTS jobs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, key TEXT UNIQUE, lane TEXT,
+    blocked INTEGER NOT NULL, run_at INTEGER NOT NULL, due_at INTEGER NOT NULL,
+    attempts INTEGER NOT NULL DEFAULT 0, last_error TEXT, payload TEXT NOT NULL);
+  CREATE INDEX IF NOT EXISTS jobs_due ON jobs (kind, blocked, run_at);
+  CREATE INDEX IF NOT EXISTS jobs_by_lane ON jobs (lane, id) WHERE lane IS NOT NULL;
+`;
+
+export function databasePath(dataDir: string): string {
+  return join(dataDir, "countersign.db");
+}
+
+function open(path: string, options?: Database.Options): Database.Database {
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  return new Database(path, options);
+}
+
+function cannotOpen(path: string, error: unknown): Error {
+  if (error instanceof CountersignError) return error;
+  return new CountersignError(
+    "unavailable",
+    "store_unavailable",
+    `Cannot open ${path}: ${messageOf(error)}. Point DATA_DIR at a writable folder, or restore a backup.`,
+  );
+}
+
+/** The operating system drops this lock when its process dies, so `kill -9` leaves none behind. */
+export function lockDataDir(dataDir: string): Database.Database {
+  const path = join(dataDir, "countersign.lock");
+  let lock: Database.Database | undefined;
+  try {
+    lock = open(path, { timeout: 0 });
+    lock.pragma("journal_mode = MEMORY");
+    return lock.exec("BEGIN EXCLUSIVE");
+  } catch (error) {
+    lock?.close();
+    if (!(error instanceof Database.SqliteError && error.code === "SQLITE_BUSY"))
+      throw cannotOpen(path, error);
+    throw new CountersignError(
+      "conflict",
+      "store_in_use",
+      `Another Countersign process is using ${dataDir}. Stop it, choose another DATA_DIR, ` +
+        "or set DATABASE_URL to run several copies on PostgreSQL.",
+    );
+  }
+}
+
+export function openDatabase(path: string): Database.Database {
+  let db: Database.Database | undefined;
+  try {
+    db = open(path);
+    migrate(db, path);
+    return db;
+  } catch (error) {
+    db?.close();
+    throw cannotOpen(path, error);
+  }
+}
+
+function migrate(db: Database.Database, path: string): void {
+  const pending = (): string[] =>
+    migrationsFrom(db.pragma("user_version", { simple: true }) as number, DIALECT, path);
+  // Asked before any pragma that writes, so that a newer file is left untouched.
+  const behind = pending().length > 0;
+  db.pragma("journal_mode = WAL");
+  db.pragma("synchronous = FULL");
+  db.pragma("temp_store = MEMORY");
+  if (!behind) return;
+  db.transaction(() => {
+    for (const statements of [...pending(), JOBS_TABLE]) db.exec(statements);
+    db.pragma(`user_version = ${FORMAT}`);
+  }).immediate();
+}
+
+export interface SyncSql extends Sql {
+  all<Row>(text: string, params: Param[]): Row[];
+  run(text: string, params: Param[]): number;
+}
+
+export function sqlOf(db: Database.Database): SyncSql {
+  const statements = new Map<string, Database.Statement>();
+  const prepare = (text: string): Database.Statement => {
+    if (!statements.has(text)) statements.set(text, db.prepare(text));
+    return statements.get(text) as Database.Statement;
+  };
+  return {
+    all: <Row>(text: string, params: Param[]) => prepare(text).all(params) as Row[],
+    run: (text, params) => prepare(text).run(params).changes,
+  };
+}
+
+/** Turns a full, locked or failing disk into a 503. Other errors are bugs, and pass through. */
+export function explain(error: unknown): unknown {
+  const outage = /^SQLITE_(FULL|IOERR|BUSY|LOCKED|READONLY|CANTOPEN|NOMEM)/;
+  if (!(error instanceof Database.SqliteError && outage.test(error.code))) return error;
+  return new CountersignError(
+    "unavailable",
+    "store_unavailable",
+    `The database cannot be written (${error.message}), so nothing was stored. Try again shortly.`,
+  );
+}

@@ -1,0 +1,107 @@
+import { ANYONE, type Ticket } from "../approvals/types.js";
+import { type Condition, type DataRow, oneData, paged, parseData, type Sql } from "./sql.js";
+import type { TicketFilter, Tx } from "./types.js";
+
+const SEARCH_CHARS = 4_000;
+
+function searchText(ticket: Ticket): string {
+  const values = Object.values(ticket.values).map((v) => (typeof v === "string" ? v : JSON.stringify(v)));
+  const name = ticket.names[ticket.requester];
+  return [ticket.title, ticket.requester, name, ...values].join("\n").slice(0, SEARCH_CHARS).toLowerCase();
+}
+
+function conditions(filter: TicketFilter): Condition[] {
+  const search = filter.search?.toLowerCase().replace(/[\\%_]/g, "\\$&");
+  return [
+    ["t.flow = ?", filter.flow],
+    ["t.kind = ?", filter.kind],
+    // Spelt out so that the planner can use the index of open tickets.
+    [filter.status === "open" ? "t.status = 'open' AND t.status = ?" : "t.status = ?", filter.status],
+    ["t.requester = ?", filter.requester],
+    ["t.created_at >= ?", filter.since],
+    ["t.search LIKE ? ESCAPE '\\'", search ? `%${search}%` : undefined],
+  ];
+}
+
+export function ticketQueries(sql: Sql): Tx["tickets"] {
+  const waitingFor = (person: string, filter: TicketFilter, except?: string) =>
+    paged(
+      sql,
+      {
+        ...filter,
+        select: "SELECT w.ticket_id AS cursor, t.data FROM waiting w JOIN tickets t ON t.id = w.ticket_id",
+        where: [["w.person = ?", person], ["t.requester <> ?", except], ...conditions(filter)],
+        by: "w.ticket_id",
+      },
+      parseData<Ticket>,
+    );
+
+  async function setWaiting(ticket: Ticket, before: string[]): Promise<void> {
+    for (const person of before.filter((p) => !ticket.waitingOn.includes(p))) {
+      await sql.run("DELETE FROM waiting WHERE person = ? AND ticket_id = ?", [person, ticket.id]);
+    }
+    for (const person of ticket.waitingOn.filter((p) => !before.includes(p))) {
+      await sql.run("INSERT INTO waiting (person, ticket_id) VALUES (?, ?)", [person, ticket.id]);
+    }
+  }
+
+  return {
+    get: (id) => oneData(sql, "SELECT data FROM tickets WHERE id = ?", [id]),
+
+    async ofRoot(rootId) {
+      const rows = await sql.all<DataRow>("SELECT data FROM tickets WHERE root_id = ? ORDER BY id", [rootId]);
+      return rows.map(parseData<Ticket>);
+    },
+
+    async inbox(person, anyone, filter) {
+      const own = await waitingFor(person, filter);
+      if (!anyone) return own;
+      // Two walks of the index, merged here: one query over both would sort every open ticket.
+      const shared = await waitingFor(ANYONE, filter, person);
+      const merged = [...own.items, ...shared.items].sort((a, b) => (a.id < b.id ? -1 : 1));
+      const items = merged.slice(0, filter.limit ?? 50);
+      const more = own.next !== null || shared.next !== null || merged.length > items.length;
+      return { items, next: more ? (items.at(-1)?.id ?? null) : null };
+    },
+
+    list: (filter) =>
+      paged(
+        sql,
+        {
+          ...filter,
+          select: "SELECT t.id AS cursor, t.data FROM tickets t",
+          where: conditions(filter),
+          by: "t.id",
+        },
+        parseData<Ticket>,
+      ),
+
+    async countOpen() {
+      const [row] = await sql.all<{ n: number }>(
+        "SELECT count(*) AS n FROM tickets WHERE status = 'open'",
+        [],
+      );
+      return row?.n ?? 0;
+    },
+
+    async add(ticket) {
+      const { id, rootId, requester, flow, kind, status, createdAt } = ticket;
+      await sql.run(
+        `INSERT INTO tickets (id, root_id, requester, flow, kind, status, created_at, search, data)
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+        [id, rootId, requester, flow, kind, status, createdAt, searchText(ticket), JSON.stringify(ticket)],
+      );
+      await setWaiting(ticket, []);
+    },
+
+    async update(ticket, waitedOn) {
+      await sql.run("UPDATE tickets SET status = ?, search = ?, data = ? WHERE id = ?", [
+        ticket.status,
+        searchText(ticket),
+        JSON.stringify(ticket),
+        ticket.id,
+      ]);
+      await setWaiting(ticket, waitedOn);
+    },
+  };
+}
