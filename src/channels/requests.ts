@@ -1,0 +1,63 @@
+import type { Ticket } from "../approvals/types.js";
+import type { Run } from "../engine/types.js";
+import { visible } from "../text/visible.js";
+import type { Door } from "./identity.js";
+
+const SUMMARY_CHARS = 120;
+
+/** A request in one line, for a list. `ref` is short enough to type on a phone. */
+export interface RequestLine {
+  run: Run;
+  ref: string;
+  summary: string;
+  state: string;
+  ticketIds: string[];
+}
+
+export function refOf(id: string): string {
+  return id.slice(-6);
+}
+
+/** Whether what the person typed is this id, whole or by its reference. */
+export function names(typed: string, id: string): boolean {
+  const word = typed.toLowerCase().replace(/^#/, "");
+  return word === id || word === refOf(id);
+}
+
+/** The person's latest requests, newest first; with `open`, only those that have not ended. */
+export async function requestsOf(door: Door, requester: string, open = false): Promise<RequestLine[]> {
+  const { runs } = door.store.read;
+  const pages = open
+    ? (["waiting", "running"] as const).map((status) => runs.list({ requester, status }))
+    : [runs.list({ requester })];
+  // An agent's turn is a run too, but not one that the person asked for.
+  const found = (await Promise.all(pages)).flatMap((page) => page.items).filter(isRequest);
+  return Promise.all(found.slice(0, open ? undefined : 10).map((run) => describe(door, run)));
+}
+
+function isRequest(run: Run): boolean {
+  return /^[a-z]/.test(run.flow) && !run.flow.includes(":");
+}
+
+async function describe(door: Door, run: Run): Promise<RequestLine> {
+  const tickets = await door.store.read.tickets.ofRoot(run.id);
+  const last = tickets.at(-1);
+  const waitingOn = last?.status === "open" ? (await door.approvals.status(last.id)).waitingOn : [];
+  return {
+    run,
+    ref: refOf(run.id),
+    summary: last ? await summarize(door, last) : shorten(visible(run.result ?? run.flow)),
+    state: waitingOn.length > 0 ? `waiting for ${waitingOn.join(", ")}` : run.status,
+    ticketIds: tickets.map((ticket) => ticket.id),
+  };
+}
+
+export async function summarize(door: Door, ticket: Ticket): Promise<string> {
+  const { title, fields } = await door.approvals.card(ticket);
+  return shorten(fields.length > 0 ? `${title}: ${fields.map((field) => field.value).join(", ")}` : title);
+}
+
+function shorten(text: string): string {
+  const letters = [...text.slice(0, SUMMARY_CHARS * 4).replace(/\s+/g, " ")];
+  return letters.slice(0, SUMMARY_CHARS).join("") + (letters.length > SUMMARY_CHARS ? "…" : "");
+}
