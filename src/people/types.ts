@@ -38,16 +38,18 @@ export interface People {
   require(actor: Actor): Person;
   /** With no directory, everyone who does not come through a chat is an admin. */
   isAdmin(actor: Actor): boolean;
-  /** Throws `admin_only` (403), naming `what`. */
+  /** Throws `admin_only` (403), naming `what`: "fork a run". */
   requireAdmin(actor: Actor, what: string): void;
   onChange(listener: () => void): void;
   /** Why the latest edit of the file was refused, while the last good one is in use. */
   problem(): string | undefined;
   /** A one-time code that ties a chat account to the person. */
-  createLinkCode(personId: string): Promise<string>;
+  createLinkCode(personId: string, by?: Actor): Promise<string>;
   redeemLinkCode(code: string, channel: ChatChannel, account: string): Promise<Person>;
   link(personId: string, channel: ChatChannel, account: string): Promise<Person>;
-  unlink(personId: string, channel: ChatChannel): Promise<void>;
+  unlink(personId: string, channel: ChatChannel, by?: Actor): Promise<void>;
+  /** The channels on which the person's account comes from a link, not from the file. */
+  linked(personId: string): ChatChannel[];
   reload(): Promise<void>;
   close(): Promise<void>;
 }

@@ -1,0 +1,36 @@
+import type { ChatChannel, Directory, Person } from "./types.js";
+
+export const CHAT_CHANNELS = ["telegram", "slack"] as const satisfies ChatChannel[];
+
+/** The accounts that one person has linked. */
+export type Links = Partial<Record<ChatChannel, string>>;
+
+/** The file has the last word: a link counts only where it gives the person no account, and the account to nobody. */
+export function buildDirectory(listed: readonly Person[], links: ReadonlyMap<string, Links>): Directory {
+  const people = listed.map((person) => ({ ...person }));
+  const accounts = new Map<string, Person>();
+  for (const channel of CHAT_CHANNELS) {
+    for (const person of people) if (person[channel]) accounts.set(`${channel}:${person[channel]}`, person);
+    for (const person of people) {
+      const account = links.get(person.id)?.[channel];
+      if (!account || person[channel] || accounts.has(`${channel}:${account}`)) continue;
+      person[channel] = account;
+      accounts.set(`${channel}:${account}`, person);
+    }
+  }
+  const groups = new Map<string, Person[]>();
+  for (const person of people) {
+    for (const group of new Set(person.groups.map((name) => name.toLowerCase()))) {
+      groups.get(group)?.push(person) ?? groups.set(group, [person]);
+    }
+  }
+  const ids = new Map(people.map((person) => [person.id, person]));
+  const emails = new Map(people.map((person) => [person.email, person]));
+  return {
+    people,
+    get: (id) => ids.get(id),
+    group: (name) => groups.get(name.toLowerCase()) ?? [],
+    byAccount: (channel, account) => accounts.get(`${channel}:${account}`),
+    byEmail: (email) => emails.get(email.trim().toLowerCase()),
+  };
+}
