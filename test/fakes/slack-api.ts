@@ -152,13 +152,6 @@ export function webApi(space) {
       };
     },
 
-    "users.lookupByEmail"(args) {
-      space.need("users:read.email");
-      const email = args.email?.toLowerCase();
-      const found = [...space.users.values()].find((each) => email && each.email?.toLowerCase() === email);
-      return this["users.info"]({ user: (found ?? refuse("users_not_found")).id });
-    },
-
     "views.open"(args) {
       const trigger = space.triggers.get(args.trigger_id) ?? refuse("invalid_trigger_id");
       if (trigger.used) refuse("exchanged_trigger_id");

@@ -108,7 +108,14 @@ export function slackUser(slack, account) {
         : {
             container: { type: "message", channel_id: on.channel, message_ts: on.ts },
             channel: { id: on.channel },
-            message: { type: "message", user: BOT, bot_id: "B0", ts: on.ts, thread_ts: on.thread },
+            message: {
+              type: "message",
+              user: BOT,
+              bot_id: "B0",
+              ts: on.ts,
+              thread_ts: on.thread,
+              blocks: on.blocks,
+            },
           };
       const { action_id, block_id } = button;
       const actions = [

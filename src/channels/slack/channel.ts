@@ -1,0 +1,66 @@
+import type { Channel, Posted } from "../../approvals/types.js";
+import type { Base } from "../../core.js";
+import type { Place } from "../../engine/types.js";
+import { digest } from "../../json.js";
+import { splitText } from "../fit.js";
+import type { SlackApi } from "./api.js";
+import { type Message, renderText } from "./blocks.js";
+import { renderCard } from "./card.js";
+
+export const TEXT_CHARS = 3000;
+const PROGRESS_MS = 3_600_000;
+
+/** What goes out: cards, their updates, text and files. */
+export function createChannel({ config, keyv }: Base, api: SlackApi, health: Channel["health"]): Channel {
+  async function post(place: Place, message: Message, replyTo?: string): Promise<Posted> {
+    const thread = place.thread ?? replyTo;
+    const args = { channel: place.chat, ...message, mrkdwn: false, unfurl_links: false, unfurl_media: false };
+    // A reply to a card, such as a reminder, would go unseen in a thread that nobody follows.
+    const { channel = place.chat, ts = "" } = await api.call(({ chat }) =>
+      replyTo && !place.thread
+        ? chat.postMessage({ ...args, thread_ts: replyTo, reply_broadcast: true })
+        : chat.postMessage({ ...args, thread_ts: thread }),
+    );
+    // Posting takes a user's id, but every later call needs the id of the direct conversation.
+    return { channel: "slack", chat: channel, thread, message: ts };
+  }
+
+  return {
+    name: "slack",
+    health,
+
+    async approvalsChat() {
+      const chat = config.slack?.channelId;
+      return chat ? { channel: "slack", chat } : undefined;
+    },
+
+    async sendCard(place, card) {
+      const { message, cut } = renderCard(card);
+      return { posted: await post(place, message), cut };
+    },
+
+    async updateCard({ chat, message: ts }, card) {
+      const { message, cut } = renderCard(card);
+      await api.call((client) => client.chat.update({ channel: chat, ts, ...message, parse: "none" }));
+      return { cut };
+    },
+
+    async sendText(place, text, replyTo) {
+      const pieces = splitText(text, TEXT_CHARS).filter((piece) => piece.trim());
+      // After a rate limit in the middle of a long text, the next try goes on from there.
+      const key = pieces.length > 1 ? `slack-text:${digest([place, text])}` : undefined;
+      let sent = (key && (await keyv.get<number>(key))) || 0;
+      for (const piece of pieces.slice(sent)) {
+        await post(place, renderText(piece, config.publicUrl), replyTo);
+        if (key) await keyv.set(key, ++sent, PROGRESS_MS);
+      }
+      if (key) await keyv.delete(key);
+    },
+
+    async sendFile({ chat, thread, message }, { name, bytes }) {
+      await api.call((client) =>
+        client.filesUploadV2({ channel_id: chat, thread_ts: thread ?? message, filename: name, file: bytes }),
+      );
+    },
+  };
+}

@@ -1,0 +1,115 @@
+import { App, ExpressReceiver, type Receiver, type ReceiverEvent, SocketModeReceiver } from "@slack/bolt";
+import type { Router } from "express";
+import { LIMITS } from "../../limits.js";
+import type { Logger } from "../../log.js";
+import { boltLogger, clientOptions, explain, pause, type SlackConfig, TIMEOUT_MS } from "./api.js";
+
+/** Takes what Slack sent. It calls `ack` once that is stored; if it throws instead, Slack hears nothing. */
+export type Intake = (body: unknown, ack: (response?: object) => Promise<void>) => Promise<void>;
+
+export interface Listener {
+  router?: Router;
+  /** Resolves after the stop, and never rejects. */
+  run(): Promise<void>;
+  state(): { connected: boolean; detail: string };
+}
+
+const FIRST_RETRY_MS = 250;
+const LAST_RETRY_MS = 30_000;
+
+/**
+ * Bolt's own dispatch acknowledges an event before any listener runs, so a crash would lose it.
+ * This keeps Bolt's receivers, with their signature checks and socket, and takes over from there.
+ */
+function attach(receiver: Receiver, intake: Intake, log: Logger): void {
+  class StoreFirst extends App {
+    override async processEvent({ body, ack }: ReceiverEvent): Promise<void> {
+      try {
+        await intake(body, ack);
+      } catch (err) {
+        log.error({ err }, "Something that Slack sent could not be taken in.");
+        throw err;
+      }
+    }
+  }
+  new StoreFirst({ receiver, logger: boltLogger(log), deferInitialization: true, convoStore: false });
+}
+
+export function httpListener(signingSecret: string, intake: Intake, log: Logger): Listener {
+  const receiver = new ExpressReceiver({
+    signingSecret,
+    bodyLimit: LIMITS.bodyBytes,
+    // Slack gives up by itself after three seconds. Bolt's 404 at that moment would only mislead.
+    unhandledRequestTimeoutMillis: TIMEOUT_MS,
+    logger: {
+      ...boltLogger(log),
+      warn: (line) =>
+        log.warn(`Refused at /slack/events: ${line}. If Slack sent it, check SLACK_SIGNING_SECRET.`),
+    },
+  });
+  attach(receiver, intake, log);
+  return {
+    router: receiver.router,
+    run: async () => {},
+    state: () => ({ connected: true, detail: "Listening at /slack/events." }),
+  };
+}
+
+/**
+ * Reconnects here, not in the client, whose own reconnection ends in an unhandled rejection when
+ * Slack is unreachable, and waits for ever on a socket that never says hello.
+ */
+export function socketListener(
+  config: SlackConfig & { appToken: string },
+  intake: Intake,
+  log: Logger,
+  stop: AbortSignal,
+): Listener {
+  let state = { connected: false, detail: "Connecting by Socket Mode." };
+
+  /** One connection, to its end. Throws if it never got as far as the hello. */
+  async function connection(): Promise<void> {
+    const receiver = new SocketModeReceiver({
+      appToken: config.appToken,
+      autoReconnectEnabled: false,
+      clientPingTimeout: TIMEOUT_MS,
+      logger: boltLogger(log),
+      installerOptions: { clientOptions: clientOptions(config, log) },
+    });
+    attach(receiver, intake, log);
+    const closed = new Promise<void>((resolve) => receiver.client.once("disconnected", () => resolve()));
+    const close = (): void => void receiver.stop();
+    const impatience = setTimeout(close, TIMEOUT_MS);
+    stop.addEventListener("abort", close);
+    try {
+      if (!(await Promise.race([receiver.start(), closed])))
+        throw new Error("the socket closed before its hello");
+      clearTimeout(impatience);
+      state = { connected: true, detail: "Connected by Socket Mode." };
+      log.info(`Slack: ${state.detail}`);
+      await closed;
+    } finally {
+      clearTimeout(impatience);
+      stop.removeEventListener("abort", close);
+    }
+  }
+
+  async function run(): Promise<void> {
+    for (let failures = 0; !stop.aborted; ) {
+      try {
+        await connection();
+        state = { connected: false, detail: "The socket closed; connecting again." };
+        failures = 0;
+      } catch (error) {
+        const { text, fix } = explain(error, "SLACK_APP_TOKEN");
+        const detail = `${text} ${fix}`;
+        if (!stop.aborted && detail !== state.detail) log.error(detail);
+        state = { connected: false, detail };
+        failures++;
+      }
+      await pause(Math.min(FIRST_RETRY_MS * 2 ** failures, LAST_RETRY_MS), stop);
+    }
+  }
+
+  return { run, state: () => state };
+}
