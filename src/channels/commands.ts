@@ -1,8 +1,8 @@
 import type { Place } from "../engine/types.js";
 import { CountersignError } from "../errors.js";
 import type { Actor, Directory, Person } from "../people/types.js";
+import { readDate } from "../text/dates.js";
 import { nearest } from "../text/near.js";
-import { readTyped } from "../text/typed.js";
 import { type Door, identify, isRefusal } from "./identity.js";
 import { names, type RequestLine, refOf, requestsOf, summarize } from "./requests.js";
 import type { IncomingCommand } from "./types.js";
@@ -146,9 +146,9 @@ async function away({ door, actor, args, slash, ...call }: Call): Promise<string
     return `Name your stand-in and your last day away: ${slash}away <person> until <date>`;
   }
   const standIn = findPerson(directory, who).id;
-  const day = readTyped({ type: "string", format: "date" }, date, { now: door.clock.now(), timeZone });
-  if (!("value" in day)) return day.question;
-  const until = endOfDay(String(day.value), timeZone);
+  const day = readDate(date, { now: door.clock.now(), timeZone });
+  if (!day.ok) return day.question;
+  const until = endOfDay(day.value, timeZone);
   await door.approvals.setAway({ standIn, until }, actor);
   return describe(standIn, until);
 }
@@ -163,7 +163,7 @@ async function login({ door, actor, slash, private: alone }: Call): Promise<stri
   if (!alone) return `A sign-in link is for your eyes only. Send ${slash}login to me directly.`;
   const url = await door.signInLink(actor.id);
   if (!url)
-    return "The service runs in local mode, which needs no sign-in. Open it on the machine where it runs.";
+    return "There is no sign-in here: it needs PUBLIC_URL and a directory. In local mode, open the web app on the machine that runs it.";
   return `This link signs you in, once. Do not pass it on.\n${url}`;
 }
 

@@ -3,10 +3,10 @@ import { CountersignError } from "../errors.js";
 import type { JsonSchema } from "../flow/types.js";
 import { canonical, isObject, type Json, type JsonObject } from "../json.js";
 import { LIMITS } from "../limits.js";
+import type { When } from "../text/dates.js";
+import { humanize } from "../text/humanize.js";
 import { readTyped } from "../text/typed.js";
 import type { Form, FormEntry } from "./types.js";
-
-type When = { now: number; timeZone: string };
 
 const REMARK: JsonSchema = { type: "string", maxLength: LIMITS.reasonChars };
 
@@ -35,7 +35,7 @@ export function readForm(
   typed: Record<string, string>,
   when: When,
 ): Decision | string {
-  const values = readEntries(form.entries, typed, when);
+  const values = readEntries(form.entries, typed, when, ticket.values.currency);
   if (form.action === "ask") return String(values.text);
   if (form.action === "reason") return { decision: "reject", reason: String(values.text) };
   if (isEdit(ticket, form.action)) {
@@ -77,10 +77,10 @@ export function splitTyped({ entries, action }: Form, text: string): Record<stri
 }
 
 /** The entry that a line such as `Amount: 150` names. */
-export function namedEntry(
-  entries: FormEntry[],
+export function namedEntry<E extends Pick<FormEntry, "name" | "label">>(
+  entries: E[],
   line: string,
-): { entry: FormEntry; rest: string } | undefined {
+): { entry: E; rest: string } | undefined {
   const cut = line.search(/[:=：]/);
   const word = plain(line.slice(0, Math.max(cut, 0)));
   const entry = entries.find(({ name, label }) => word === plain(name) || word === plain(label));
@@ -137,7 +137,7 @@ function entryFor(name: string, schema: JsonSchema, value: Json | undefined, req
   const options = Array.isArray(schema.enum) ? schema.enum.map(asTyped) : undefined;
   return {
     name,
-    label: labelOf(name, schema),
+    label: typeof schema.title === "string" ? schema.title : humanize(name),
     schema,
     required,
     value: value === undefined || value === null ? undefined : asTyped(value),
@@ -151,7 +151,12 @@ function asTyped(value: Json): string {
   return typeof value === "string" ? value : JSON.stringify(value);
 }
 
-function readEntries(entries: FormEntry[], typed: Record<string, string>, when: When): JsonObject {
+function readEntries(
+  entries: FormEntry[],
+  typed: Record<string, string>,
+  when: When,
+  currency: Json | undefined,
+): JsonObject {
   const values: JsonObject = {};
   const problems: [FormEntry, string][] = [];
   for (const entry of entries) {
@@ -166,8 +171,14 @@ function readEntries(entries: FormEntry[], typed: Record<string, string>, when: 
       continue;
     }
     const read = readTyped(entry.schema, text, when);
-    if ("value" in read) values[entry.name] = read.value;
-    else problems.push([entry, read.question]);
+    const foreign =
+      typeof currency === "string" &&
+      read.currencies?.length &&
+      !read.currencies.includes(currency.toUpperCase());
+    if (!read.ok) problems.push([entry, read.question]);
+    else if (foreign)
+      problems.push([entry, `This request is in ${currency}. Give the amount in ${currency}.`]);
+    else values[entry.name] = read.value;
   }
   if (problems.length > 0) throw invalid(problems, entries.length > 1);
   return values;

@@ -1,6 +1,7 @@
 import { storeAttachment } from "../approvals/attachments.js";
 import { CountersignError } from "../errors.js";
 import { LIMITS } from "../limits.js";
+import { checkRate, countRequest } from "../people/rate-limit.js";
 import type { Actor } from "../people/types.js";
 import type { Tx } from "../store/types.js";
 import { type Door, identify, isRefusal } from "./identity.js";
@@ -47,12 +48,13 @@ async function post(door: Door, message: IncomingMessage, actor: Actor): Promise
     throw tooLarge(`A message can have ${LIMITS.messageChars} characters at most. Send a shorter one.`);
   }
   if (incoming.length > LIMITS.attachmentsPerRequest) throw tooManyFiles();
-  await limitRequests(door, actor.id);
+  await checkRate(door.store.read, actor.id, door.clock.now());
   const files = await Promise.all(incoming.map((file) => download(door, file)));
 
   const session = message.session ?? [place.channel, place.chat, place.thread].filter(Boolean).join(":");
   const heldKey = `held-files:${actor.id}:${session}`;
   await once(door, message, async (tx) => {
+    await countRequest(tx, actor.id, door.clock.now());
     await tx.lock(heldKey);
     const attachments: string[] = JSON.parse((await tx.expiring.get(heldKey)) ?? "[]");
     if (attachments.length + files.length > LIMITS.attachmentsPerRequest) throw tooManyFiles();

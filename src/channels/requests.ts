@@ -1,6 +1,7 @@
 import type { Ticket } from "../approvals/types.js";
 import type { Run } from "../engine/types.js";
 import { visible } from "../text/visible.js";
+import { clip } from "./fit.js";
 import type { Door } from "./identity.js";
 
 const SUMMARY_CHARS = 120;
@@ -58,6 +59,5 @@ export async function summarize(door: Door, ticket: Ticket): Promise<string> {
 }
 
 function shorten(text: string): string {
-  const letters = [...text.slice(0, SUMMARY_CHARS * 4).replace(/\s+/g, " ")];
-  return letters.slice(0, SUMMARY_CHARS).join("") + (letters.length > SUMMARY_CHARS ? "…" : "");
+  return clip(text, SUMMARY_CHARS).replace(/\s+/g, " ");
 }

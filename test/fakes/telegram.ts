@@ -38,9 +38,9 @@ export async function fakeTelegram({
   const sends = [];
   let queue = [];
   let lastId = 5000;
-  let poller;
-  let webhook;
-  let allowed;
+  let poller = null;
+  let webhook = null;
+  let allowed = null;
   let down = false;
   let closed = false;
 
@@ -188,7 +188,7 @@ export async function fakeTelegram({
     },
     deleteWebhook({ drop_pending_updates }) {
       if (drop_pending_updates) queue = [];
-      webhook = undefined;
+      webhook = null;
       return true;
     },
     getWebhookInfo: () => ({
@@ -493,7 +493,7 @@ export async function fakeTelegram({
     },
     async close() {
       closed = true;
-      poller = undefined;
+      poller = null;
       server.close();
       server.closeAllConnections();
       changed();
