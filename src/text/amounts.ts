@@ -1,5 +1,6 @@
 import { currenciesOf, decimalsOf } from "./currencies.js";
-import { bare, quoted, type Reading, SHORT_VALUE_CHARS } from "./fold.js";
+import { bare, type Reading, SHORT_VALUE_CHARS } from "./fold.js";
+import { quoted } from "./near.js";
 
 /** `currencies` holds the codes that the typed sign may stand for; it is empty when none was typed. */
 export type AmountReading = Reading<number> & { currencies: string[] };

@@ -1,6 +1,7 @@
 import { createRequire } from "node:module";
 import type { ParsedComponents, ParsedResult } from "chrono-node";
-import { bare, quoted, type Reading, SHORT_VALUE_CHARS } from "./fold.js";
+import { bare, type Reading, SHORT_VALUE_CHARS } from "./fold.js";
+import { quoted } from "./near.js";
 
 export interface When {
   now: number;

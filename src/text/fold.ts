@@ -45,12 +45,6 @@ export function bare(text: string): string {
     .replace(/^[ "'`«]{1,4}|[ "'`».,!?]{1,6}$/g, "");
 }
 
-/** Typed text, short enough to quote in a question. */
-export function quoted(text: string): string {
-  const characters = [...text.trim().slice(0, 200)];
-  return `"${characters.slice(0, 40).join("")}${characters.length > 40 ? "…" : ""}"`;
-}
-
 /** Longer text is never an amount, a date or a choice, and is refused unread. */
 export const SHORT_VALUE_CHARS = 200;
 

@@ -2,7 +2,8 @@ import { isObject, type Json, type JsonObject, nestsDeeperThan } from "../json.j
 import { LIMITS } from "../limits.js";
 import { readAmount } from "./amounts.js";
 import { readDate, readDateTime, type When } from "./dates.js";
-import { bare, quoted, type Reading, SHORT_VALUE_CHARS } from "./fold.js";
+import { bare, type Reading, SHORT_VALUE_CHARS } from "./fold.js";
+import { quoted } from "./near.js";
 
 /** `currencies` holds the codes that a sign typed with a number may stand for. */
 export type Typed = Reading<Json> & { currencies?: string[] };

@@ -110,6 +110,7 @@ export type ModelFailure =
   | "model_cut"
   | "model_token_cap"
   | "model_empty"
+  | "model_bad_output"
   | "model_bad_request";
 
 /** The message can be shown to the requester: it names the cause and never holds a key. */

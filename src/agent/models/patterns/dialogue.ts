@@ -1,0 +1,167 @@
+import { isObject, type JsonObject } from "../../../json.js";
+import type { When } from "../../../text/dates.js";
+import { readYesNo } from "../../../text/typed.js";
+import type { FunctionCall, FunctionResponse, ModelTool } from "../types.js";
+import { type Draft, type FlowTool, fill, isFreeText, label, listValues, nextStep } from "./draft.js";
+import { gist } from "./phrases.js";
+import { mentioned, recognise } from "./recognise.js";
+import { describeResponse, help, listRequests } from "./wording.js";
+
+type Call = Pick<FunctionCall, "name" | "args">;
+
+/** What the last thing said leaves open. */
+export type Memory = {
+  draft?: Draft;
+  /** A call that was taken for a repeat, which the person may insist on. */
+  repeat?: Call;
+  /** The words after "cancel", while the open requests are looked up. */
+  cancelling?: string;
+  /** The tickets of the numbered list from which the person is choosing one to cancel. */
+  choices?: string[];
+};
+
+/** With no `memory`, what was open stays open. */
+export type Move = ({ say: string } | { call: Call }) & { memory?: Memory };
+
+const LIST = "list_requests";
+const CANCEL = "cancel_request";
+const INSIST = "allow_duplicate";
+
+const HELP = /^(|help|help me|start|menu|do|what can (you|i) (do|ask)( for me| here)?)$/;
+const ABANDON = /^(never ?mind|forget (it|that)|stop|quit|abort|start over|cancel( it| that| this)?)$/;
+const STATUS = /^(status|pending|mine|list|((show|list) )?(my )?(open |pending )?(requests|tickets))$/;
+const ASKS_STATUS = /\b(status|pending|waiting|updates?|news|(my|open) (requests?|tickets?)|approved yet)\b/;
+const CANCELS = /^(?:cancel|withdraw)\b ?(.*)$/;
+const ANYWAY = /^(yes,? )?((send|submit|do|ask) )?(it |that )?(anyway|again)$/;
+const NOT_A_HINT = /^(my|the|that|this|it|a|one|request|ticket|for|of|open|pending)$/;
+
+const lookUp = (memory?: Memory): Move => ({ call: { name: LIST, args: {} }, memory });
+const cancel = (ticketId: string): Move => ({ call: { name: CANCEL, args: { ticketId } }, memory: {} });
+
+export class Dialogue {
+  private readonly flows: FlowTool[];
+
+  constructor(
+    private readonly tools: ModelTool[],
+    private readonly memory: Memory,
+    private readonly when: When,
+  ) {
+    this.flows = tools.filter((tool): tool is FlowTool => tool.flow !== undefined);
+  }
+
+  private flow(name: string | undefined): FlowTool | undefined {
+    return this.flows.find((tool) => tool.name === name);
+  }
+
+  private has(name: string): boolean {
+    return this.tools.some((tool) => tool.name === name);
+  }
+
+  private proceed(draft: Draft, opening = false): Move {
+    const tool = this.flow(draft.tool) as FlowTool;
+    const step = nextStep(draft, tool);
+    if ("ask" in step) {
+      const lead = opening ? `For your ${label(tool.name)} request (say "never mind" to drop it): ` : "";
+      return { say: lead + step.ask, memory: { draft } };
+    }
+    if (!("confirm" in step)) return { call: { name: tool.name, args: step.args }, memory: {} };
+    const values = listValues(step.args);
+    const say = `${step.confirm} Shall I send one ${label(tool.name)} request${values && ` (${values})`}? Say yes or no.`;
+    return { say, memory: { draft } };
+  }
+
+  /** The message as the answer to the open question; nothing if it is no answer to it. */
+  private answer(draft: Draft, tool: FlowTool, text: string, other: Draft | undefined): Move | undefined {
+    const step = nextStep(draft, tool);
+    if ("ask" in step) {
+      const filled = fill(draft, tool, step.field, text, this.when);
+      const taken = isFreeText(tool, step.field) || Object.hasOwn(filled.values, step.field);
+      return taken || !other ? this.proceed(filled) : undefined;
+    }
+    const yes = readYesNo(text);
+    if (yes === false) return { say: "All right, I sent nothing.", memory: {} };
+    if (yes || ANYWAY.test(gist(text))) return { call: { name: tool.name, args: step.args }, memory: {} };
+    return undefined;
+  }
+
+  /** What a short message does to the question that was just asked. */
+  private followUp(text: string, words: string): Move | undefined {
+    const { draft, repeat, choices } = this.memory;
+    if (repeat && (ANYWAY.test(words) || readYesNo(text))) {
+      return { call: { name: repeat.name, args: { ...repeat.args, [INSIST]: true } }, memory: {} };
+    }
+    const chosen = choices?.[Number(words.match(/^(?:cancel )?(?:number |#)?(\d+)$/)?.[1] ?? 0) - 1];
+    if (chosen) return cancel(chosen);
+    if (choices?.length === 1 && readYesNo(text)) return cancel(choices[0] as string);
+    if (draft && ABANDON.test(words))
+      return { say: "All right, I dropped that and sent nothing.", memory: {} };
+    const declines = readYesNo(text) === false || (ABANDON.test(words) && !CANCELS.test(words));
+    return (repeat || choices) && declines ? { say: "All right, nothing changes.", memory: {} } : undefined;
+  }
+
+  hear(text: string): Move {
+    const words = gist(text);
+    const followUp = this.followUp(text, words);
+    if (followUp) return followUp;
+    if (STATUS.test(words) && this.has(LIST)) return lookUp({ draft: this.memory.draft });
+
+    const found = recognise(this.flows, text, this.when);
+    if (found?.exact) return this.proceed(found.draft, true);
+    const { draft } = this.memory;
+    const tool = this.flow(draft?.tool);
+    const other = found?.draft ?? mentioned(this.flows, text);
+    const answered = draft && tool && words !== "help" && this.answer(draft, tool, text, other);
+    if (answered) return answered;
+
+    const [, hint] = words.match(CANCELS) ?? [];
+    if (hint !== undefined && this.has(LIST) && this.has(CANCEL)) return lookUp({ cancelling: hint });
+    if (found && !found.draft.unsure) return this.proceed(found.draft, true);
+    if (ASKS_STATUS.test(words) && this.has(LIST)) return lookUp({});
+    if (other) return this.proceed(other, true);
+    // Once the talk has moved on, a later "yes" must not send or cancel anything.
+    return { say: help(this.flows, HELP.test(words)), memory: {} };
+  }
+
+  private choose(requests: JsonObject[], hint: string): Move {
+    const wanted = hint
+      .split(" ")
+      .map((word) => word.replace(/^\p{Sc}/u, ""))
+      .filter((word) => word !== "" && !NOT_A_HINT.test(word));
+    const fitting = requests.filter(({ ticketId, flow, inputs }) => {
+      const values = isObject(inputs) ? Object.values(inputs) : [];
+      const known = [ticketId, label(String(flow)), ...values]
+        .join(" ")
+        .toLowerCase()
+        .split(/[\s,]+/);
+      return wanted.every((word) => known.includes(word));
+    });
+    const [only] = fitting;
+    if (only && fitting.length === 1) return cancel(String(only.ticketId));
+    const offered = fitting.length > 0 ? fitting : requests;
+    return {
+      say: `Which one shall I cancel? Give its number.\n${listRequests(offered)}`,
+      memory: { choices: offered.map(({ ticketId }) => String(ticketId)) },
+    };
+  }
+
+  private listed({ requests: all }: JsonObject): Move {
+    const requests = Array.isArray(all) ? all.filter(isObject) : [];
+    const { cancelling, draft } = this.memory;
+    if (requests.length === 0) return { say: "You have no open requests.", memory: { draft } };
+    return cancelling === undefined
+      ? { say: `Your open requests:\n${listRequests(requests)}` }
+      : this.choose(requests, cancelling);
+  }
+
+  /** Words the responses to `calls`. An outcome may arrive in the middle of another request, and leaves it open. */
+  report(responses: FunctionResponse[], calls: FunctionCall[]): Move {
+    const list = responses.find(({ name, response }) => name === LIST && !response.error);
+    if (list) return this.listed(list.response);
+    const say = responses
+      .map(({ name, response }) => describeResponse(name === CANCEL ? undefined : name, response))
+      .join("\n");
+    const repeated = responses.find(({ response }) => response.duplicate === true);
+    const call = calls.find(({ id }) => id === repeated?.id);
+    return call ? { say, memory: { repeat: { name: call.name, args: call.args } } } : { say };
+  }
+}

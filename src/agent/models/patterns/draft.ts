@@ -1,0 +1,154 @@
+import { mismatchesOf } from "../../../flow/values.js";
+import type { Json, JsonObject } from "../../../json.js";
+import { currenciesOf, pickCurrency } from "../../../text/currencies.js";
+import type { When } from "../../../text/dates.js";
+import { bare, SHORT_VALUE_CHARS } from "../../../text/fold.js";
+import { readTyped, type Typed } from "../../../text/typed.js";
+import type { ModelTool } from "../types.js";
+
+export type FlowTool = ModelTool & Required<Pick<ModelTool, "flow">>;
+
+/** A request whose inputs are still being gathered. */
+export type Draft = {
+  tool: string;
+  values: JsonObject;
+  /** For each input that was typed but could not be taken, the question about it. */
+  doubts: Record<string, string>;
+  /** For each amount, the currencies that its sign may stand for. */
+  signs: Record<string, string[]>;
+  /** Set when the message may have meant something else, so the person is asked before it is sent. */
+  unsure: boolean;
+};
+
+export type NextStep =
+  { ask: string; field: string } | { confirm: string; args: JsonObject } | { args: JsonObject };
+
+const CURRENCY = "currency";
+const FILLER = /^(?:(?:me|us|my|our|for|of|a total of|it's|it is|it was|that's)(?: +|$)){1,4}/i;
+
+export const label = (name: string): string => name.replace(/[_.-]+/g, " ");
+
+export const newDraft = (tool: FlowTool, unsure: boolean): Draft => ({
+  tool: tool.name,
+  values: {},
+  doubts: {},
+  signs: {},
+  unsure,
+});
+
+export function isFreeText(tool: FlowTool, field: string): boolean {
+  const { type = "string", format, enum: choices } = tool.flow.inputs[field] ?? {};
+  return type === "string" && !format && !choices && field !== CURRENCY;
+}
+
+export function requiredInputs({ parameters: { required }, flow }: FlowTool): string[] {
+  return Object.keys(flow.inputs).filter((name) => Array.isArray(required) && required.includes(name));
+}
+
+/** Free text stays as it was typed, less a sentence's full stop and any quotes around it. */
+function trimmedText(text: string): string {
+  const trimmed = text.trim().replace(/(?<![.!?])[.。]$|, (please|thanks|thank you)[.!]?$/i, "");
+  return /^["'“‘„][^"'“”‘’]*["'”’“]$/.test(trimmed) ? trimmed.slice(1, -1).trim() : trimmed;
+}
+
+/** "me $200" is $200, and "3 days" is 3 for an input named `days`. */
+function trimmedValue(field: string, text: string): string {
+  if (text.length > SHORT_VALUE_CHARS) return text;
+  const unit = (label(field).split(" ").at(-1) ?? "").replace(/\W|s$/g, "");
+  return bare(text)
+    .replace(FILLER, "")
+    .replace(/,? (please|thanks|thank you)$/i, "")
+    .replace(new RegExp(`(?<=\\S) ${unit}s?$`, "i"), "")
+    .replace(/^an?$/i, "1");
+}
+
+function readCurrency(text: string, usual: Json | undefined): Typed {
+  const code = pickCurrency(currenciesOf(text), usual);
+  return code
+    ? { ok: true, value: code }
+    : { ok: false, question: "Which currency is it? Give its code, such as EUR." };
+}
+
+function readInput(tool: FlowTool, field: string, text: string, when: When): Typed | undefined {
+  const schema = tool.flow.inputs[field] ?? {};
+  const plain = isFreeText(tool, field) || schema.type === "object" || schema.type === "array";
+  const typed = plain ? trimmedText(text) : trimmedValue(field, text);
+  if (typed === "") return undefined;
+  return field === CURRENCY && !schema.enum
+    ? readCurrency(typed, schema.default)
+    : readTyped(schema, typed, when);
+}
+
+function objection(tool: FlowTool, field: string, value: Json): string | undefined {
+  const [mismatch] = mismatchesOf(tool.flow.inputs[field] ?? {}, structuredClone(value));
+  return mismatch && `The ${label(field)} ${mismatch.message}. What should it be?`;
+}
+
+/** The draft with what the person typed for one input: its value, or a doubt about it. */
+export function fill(draft: Draft, tool: FlowTool, field: string, text: string, when: When): Draft {
+  const read = Object.hasOwn(tool.flow.inputs, field) ? readInput(tool, field, text, when) : undefined;
+  if (!read) return draft;
+  const { [field]: _settled, ...doubts } = draft.doubts;
+  // An answer with no sign keeps the earlier one: "1.200 €", then "1200".
+  const signs = read.currencies?.length ? { ...draft.signs, [field]: read.currencies } : draft.signs;
+  const doubt = read.ok ? objection(tool, field, read.value) : read.question;
+  return read.ok && !doubt
+    ? { ...draft, signs, doubts, values: { ...draft.values, [field]: read.value } }
+    : { ...draft, signs, doubts: { ...doubts, [field]: doubt ?? "" } };
+}
+
+function questionFor(tool: FlowTool, field: string): string {
+  const { description, enum: choices, type, format } = tool.flow.inputs[field] ?? {};
+  const hints = [
+    typeof description === "string" && description.replace(/\.$/, ""),
+    Array.isArray(choices) && `one of: ${choices.join(", ")}`,
+    type === "boolean" && "yes or no",
+    format === "date" && "a date, such as 15 March",
+  ].filter(Boolean);
+  const opening = type === "integer" && field.endsWith("s") ? "How many" : "What is the";
+  return `${opening} ${label(field)}?${hints.length > 0 ? ` (${hints.join("; ")})` : ""}`;
+}
+
+export function listValues(values: JsonObject): string {
+  return Object.entries(values)
+    .map(([name, value]) => `${label(name)}: ${typeof value === "string" ? value : JSON.stringify(value)}`)
+    .join(", ");
+}
+
+/** Settles the currency that was typed with the amounts. It goes into the inputs, or the person is asked. */
+function withCurrency({ values, signs }: Draft, tool: FlowTool): NextStep {
+  const [first, ...others] = Object.values(signs);
+  if (!first) return { args: values };
+  const schema = tool.flow.inputs[CURRENCY];
+  const agreed = first.filter((code) => others.every((codes) => codes.includes(code)));
+  const currency = pickCurrency(agreed, schema?.default);
+  if (!schema) {
+    if (currency === "USD") return { args: values };
+    const typed = [...new Set(Object.values(signs).flat())].join(" or ");
+    return { confirm: `This request has no currency, so ${typed} would be left out.`, args: values };
+  }
+  const stated = values[CURRENCY];
+  if (stated !== undefined) {
+    const differs = !agreed.includes(String(stated).toUpperCase());
+    return differs
+      ? { confirm: "That names two currencies, and I convert none.", args: values }
+      : { args: values };
+  }
+  if (!currency) {
+    const choices = agreed.length > 0 ? agreed : [...new Set(Object.values(signs).flat())];
+    return { ask: `Which currency is it: ${choices.join(" or ")}?`, field: CURRENCY };
+  }
+  const doubt = objection(tool, CURRENCY, currency);
+  return doubt ? { ask: doubt, field: CURRENCY } : { args: { ...values, [CURRENCY]: currency } };
+}
+
+export function nextStep(draft: Draft, tool: FlowTool): NextStep {
+  const [doubt] = Object.entries(draft.doubts);
+  if (doubt) return { field: doubt[0], ask: doubt[1] };
+  const field = requiredInputs(tool).find((name) => !Object.hasOwn(draft.values, name));
+  if (field) return { field, ask: questionFor(tool, field) };
+  const step = withCurrency(draft, tool);
+  return draft.unsure && "args" in step
+    ? { confirm: "I am not sure that I read that right.", ...step }
+    : step;
+}
