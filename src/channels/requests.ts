@@ -5,6 +5,7 @@ import { clip } from "./fit.js";
 import type { Door } from "./identity.js";
 
 const SUMMARY_CHARS = 120;
+const LATEST = 10;
 
 /** A request in one line, for a list. `ref` is short enough to type on a phone. */
 export interface RequestLine {
@@ -31,13 +32,14 @@ export async function requestsOf(door: Door, requester: string, open = false): P
   const pages = open
     ? (["waiting", "running"] as const).map((status) => runs.list({ requester, status }))
     : [runs.list({ requester })];
-  // An agent's turn is a run too, but not one that the person asked for.
-  const found = (await Promise.all(pages)).flatMap((page) => page.items).filter(isRequest);
-  return Promise.all(found.slice(0, open ? undefined : 10).map((run) => describe(door, run)));
-}
-
-function isRequest(run: Run): boolean {
-  return /^[a-z]/.test(run.flow) && !run.flow.includes(":");
+  const lines: RequestLine[] = [];
+  for (const run of (await Promise.all(pages)).flatMap((page) => page.items)) {
+    if (!open && lines.length === LATEST) break;
+    const line = await describe(door, run);
+    // A tool that the agent used along the way is a run too, but not one that the person asked for.
+    if (line.ticketIds.length > 0 || door.flows.get(run.flow)) lines.push(line);
+  }
+  return lines;
 }
 
 async function describe(door: Door, run: Run): Promise<RequestLine> {

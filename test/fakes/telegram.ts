@@ -386,6 +386,8 @@ export async function fakeTelegram({
         if (!key) throw new Error(`No button "${label}" among [${message.buttons}] on:\n${message.text}`);
         return sendsTap(message, key.callback_data);
       },
+      edits: (message, text) =>
+        push({ edited_message: wire(Object.assign(message, { text, entities: [] })) }),
       blocksBot: () => void Object.assign(own(), { blocked: true }),
       leaves: (chatId = approvalsChat) => void chats.get(String(chatId)).members.delete(id),
     };
