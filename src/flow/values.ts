@@ -21,13 +21,13 @@ export interface Mismatch {
 
 const MOST_MISMATCHES = 20;
 
-const TYPES: Record<string, string> = {
+export const TYPE_NAMES: Record<string, string> = {
   string: "text",
   number: "a number",
   integer: "a whole number",
   boolean: "true or false",
   array: "a list",
-  object: "an object",
+  object: "a map",
 };
 
 const FORMAT_EXAMPLES: Record<string, string> = {
@@ -46,9 +46,9 @@ const COMPARISONS: Record<string, string> = {
   "<=": "at most",
 };
 
-function kindOf(value: unknown): string {
+export function kindName(value: unknown): string {
   if (value === null || typeof value === "number" || typeof value === "boolean") return String(value);
-  return TYPES[Array.isArray(value) ? "array" : typeof value] ?? "nothing";
+  return TYPE_NAMES[Array.isArray(value) ? "array" : typeof value] ?? "nothing";
 }
 
 const count = (n: number, noun: string): string => `${n} ${noun}${n === 1 ? "" : "s"}`;
@@ -67,8 +67,8 @@ function describe({ keyword, params, data, parentSchema, message }: ErrorObject)
     case "type":
       return `must be ${[params.type]
         .flat()
-        .map((type) => TYPES[type] ?? type)
-        .join(" or ")}, not ${kindOf(data)}`;
+        .map((type) => TYPE_NAMES[type] ?? type)
+        .join(" or ")}, not ${kindName(data)}`;
     case "minimum":
     case "maximum":
     case "exclusiveMinimum":

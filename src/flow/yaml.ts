@@ -32,7 +32,7 @@ export const MOST_LEVELS = LIMITS.flowNesting * 6 + 8;
 const MOST_ALIASED = 2 * LIMITS.flowFileBytes;
 const MOST_PROBLEMS = 20;
 
-const TOO_DEEP = `This is nested too deeply: the limit is ${LIMITS.flowNesting} levels of nesting. Flatten it.`;
+export const TOO_DEEP = `This is nested too deeply: the limit is ${LIMITS.flowNesting} levels of nesting. Flatten it.`;
 
 const FIXES: [RegExp, string][] = [
   [/^[ ]*\t/, "Indent with spaces, not tabs."],

@@ -1,0 +1,114 @@
+import type { z } from "zod";
+import { quoted, suggest } from "../text/near.js";
+import { type Path, type Problem, pathText } from "./problems.js";
+import { kindName, TYPE_NAMES } from "./values.js";
+
+type Issue = z.core.$ZodIssue;
+
+/** Words that other tools use for our keys. */
+const SYNONYMS = new Map(
+  Object.entries({
+    depends_on: "needs",
+    condition: "if",
+    when: "if",
+    params: "with",
+    args: "with",
+    name: "id",
+    over: "in",
+    items: "in",
+    do: "steps",
+    options: "choices",
+    prompt: "question",
+    else: "default",
+  }),
+);
+
+function wanted(types: string[], input: unknown): string {
+  if (input === undefined) return "is required. Add it";
+  const names = types.filter((type) => type !== "null").map((type) => TYPE_NAMES[type] ?? type);
+  const expected = [...new Set(names)].join(" or ");
+  if (input === null) return `is empty. Give it ${expected}, or remove it`;
+  let fix = "";
+  if (types.includes("string") && typeof input !== "object") fix = ". Put it in quotes";
+  else if (types.includes("array")) fix = '. Write [a, b], or start each item with "- "';
+  else if (types.includes("object")) fix = ". Write keys and values under it";
+  return `must be ${expected}, not ${kindName(input)}${fix}`;
+}
+
+const typeOf = (expected: string): string => ({ int: "integer", record: "object" })[expected] ?? expected;
+
+/** The issues of a union's option, when the value is not even of that option's type. */
+function isOtherType(issues: readonly Issue[], input: unknown): boolean {
+  const [{ code, path }] = issues as [Issue];
+  return (
+    path.length === 0 && (code === "invalid_type" || (code === "invalid_value" && typeof input !== "string"))
+  );
+}
+
+/** What follows the place's name. For unknown keys it is the valid ones, which only this hook can see. */
+function describe(issue: z.core.$ZodRawIssue): string | undefined {
+  switch (issue.code) {
+    case "unrecognized_keys":
+      return Object.keys((issue.inst as z.ZodObject).shape).join(" ");
+    case "invalid_type":
+      return wanted([typeOf(issue.expected)], issue.input);
+    case "invalid_union": {
+      const types = issue.errors.map(([first]) =>
+        first?.code === "invalid_type" ? typeOf(first.expected) : "string",
+      );
+      return wanted(types, issue.input);
+    }
+    case "invalid_value":
+      return `must be one of: ${issue.values.join(", ")}`;
+    case "too_small":
+      return issue.origin === "string" || issue.origin === "array"
+        ? "must not be empty"
+        : `must be at least ${issue.minimum}`;
+    case "too_big":
+      return `is over the limit of ${issue.maximum.toLocaleString("en-US")}`;
+    default:
+      return undefined;
+  }
+}
+
+function unknownKey(key: string, valid: string[]): string {
+  const synonym = SYNONYMS.get(key);
+  const fix = synonym && valid.includes(synonym) ? `Did you mean "${synonym}"?` : suggest(key, valid);
+  const slip = /\s/.test(key) ? " Inside { }, put text that holds a comma in quotes." : "";
+  return `Unknown key ${quoted(key)}. ${fix}${slip}`;
+}
+
+function* problemsOf(issues: readonly Issue[], outer: Path): Generator<Problem> {
+  for (const issue of issues) {
+    const path = [...outer, ...(issue.path as Path)];
+    const meant =
+      issue.code === "invalid_union" && issue.errors.find((option) => !isOtherType(option, issue.input));
+    if (meant) yield* problemsOf(meant, path);
+    else if (issue.code === "unrecognized_keys") {
+      for (const key of issue.keys) {
+        const message = unknownKey(
+          key,
+          issue.message.split(" ").filter((valid) => valid !== "$schema"),
+        );
+        yield { severity: "error", code: "unknown_key", path: [...path, key], message };
+      }
+    } else {
+      const name = pathText(path.slice(path.findLastIndex((key) => typeof key === "string")));
+      const code = issue.input === undefined ? "missing_key" : "invalid_value";
+      yield {
+        severity: "error",
+        code,
+        path,
+        message: `${name ? quoted(name) : "The file"} ${issue.message}.`,
+      };
+    }
+  }
+}
+
+/** How data departs from a schema of strict objects, in words for whoever edits the file. */
+export function shapeProblems(schema: z.ZodType, data: unknown, most = 100): Problem[] {
+  const issues = schema.safeParse(data, { error: describe, reportInput: true }).error?.issues ?? [];
+  const problems: Problem[] = [];
+  for (const problem of problemsOf(issues, [])) if (problems.push(problem) >= most) break;
+  return problems;
+}

@@ -1,0 +1,62 @@
+import { isObject, type Json, type JsonObject } from "../../json.js";
+import type { Path, Problem } from "../problems.js";
+import { flowSchema } from "../schema.js";
+import { shapeProblems } from "../shape.js";
+import { MOST_PROBLEMS, type Report } from "./report.js";
+
+const STEP_LISTS: Path = ["steps", "default", "fallback", "on_complete", "on_error", "finally"];
+const STAND_INS = new Map<unknown, Json>(
+  Object.entries({ name: "unnamed", steps: [], cases: [], in: [], max: 1, question: "?", instruction: "?" }),
+);
+
+export function valueAt(data: unknown, path: Path): Json | undefined {
+  let value = data as Json | undefined;
+  for (const key of path) {
+    const holds = typeof value === "object" && value !== null && Object.hasOwn(value, key);
+    value = holds ? (value as JsonObject)[key] : undefined;
+  }
+  return value;
+}
+
+/** Takes the wrong value out, leaving every list's positions as they are. Gives the path that changed. */
+function mend(data: JsonObject, { path, code }: Problem, serial: number): Path {
+  const [key, above] = [path.at(-1) as string | number, path.slice(0, -1)];
+  const holder = valueAt(data, above) as JsonObject | undefined;
+  if (!holder) return path;
+  const list = above.at(-1) as string;
+  if (code === "unknown_key") delete holder[key];
+  else if (Array.isArray(holder)) {
+    const isStep = STEP_LISTS.includes(list) && (list !== "on_error" || above.length === 1);
+    if (isStep) holder[key as number] = { id: `_${serial}` };
+    else if (list === "cases" || list === "branches") holder[key as number] = { steps: [] };
+    else return mend(data, { path: above, code } as Problem, serial);
+  } else if (list === "inputs" && above.length === 1) holder[key] = {};
+  else if (key === "id") holder[key] = `_${serial}`;
+  else if (STAND_INS.has(key) && list !== "editable")
+    holder[key] = structuredClone(STAND_INS.get(key) as Json);
+  else delete holder[key];
+  return path;
+}
+
+/**
+ * Reports what has the wrong shape, and cuts it out of `data` until the rest has the right one, so
+ * that the later checks can trust the types and still find their own errors in the same pass.
+ * Gives the paths that it changed.
+ */
+export function mendShape(data: JsonObject, report: Report): Path[] {
+  const mended: Path[] = [];
+  let problems = shapeProblems(flowSchema, data, MOST_PROBLEMS + 1);
+  for (const problem of problems) report.add(problem);
+  while (problems.length > 0) {
+    for (const problem of problems) mended.push(mend(data, problem, mended.length));
+    problems = shapeProblems(flowSchema, data, Infinity);
+  }
+  // With `inputs` misspelt or unreadable, each use of an input would be one more error.
+  if (
+    !isObject(data.inputs) &&
+    mended.some(([key, more]) => /^in/i.test(String(key)) && more === undefined)
+  ) {
+    data.additional_inputs = true;
+  }
+  return mended;
+}
