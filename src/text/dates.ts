@@ -52,15 +52,23 @@ function spellings(text: string): string[] {
   );
 }
 
+/** "March" has no day, and English takes the 10 of "10. November" for a time. */
+const isVague = ({ start }: ParsedResult): boolean =>
+  !start.isCertain("day") &&
+  (start.isCertain("month") || !(start.isCertain("weekday") || start.isCertain("hour")));
+
 /** Only a result that accounts for the whole text: "not Friday" is not Friday. */
 function parseWhole(text: string, { now, timeZone }: When): ParsedResult | undefined {
   const reference = { instant: new Date(now), timezone: offsetAt(now, timeZone) };
   const forwardDate = !/\b(last|past|ago|yesterday)\b/i.test(text);
+  let vague: ParsedResult | undefined;
   for (const language of LANGUAGES) {
     const [result] = chrono()[language].parse(text, reference, { forwardDate });
-    if (result && FILLER.test(text.replace(result.text, ""))) return result;
+    if (!result || !FILLER.test(text.replace(result.text, ""))) continue;
+    if (!isVague(result)) return result;
+    vague ??= result;
   }
-  return undefined;
+  return vague;
 }
 
 const dayOf = (parts: ParsedComponents, yearsBack = 0): number =>
@@ -84,8 +92,7 @@ function readParts(text: string, when: When, example: string): Reading<ParsedCom
   if (!result) return ask(unreadable);
 
   const { start, end } = result;
-  const vague = !(start.isCertain("day") || start.isCertain("weekday") || start.isCertain("hour"));
-  if (end || vague || /^(next|this|last) (week|weekend|month|year)$/i.test(typed)) {
+  if (end || isVague(result) || /^(next|this|last) (week|weekend|month|year)$/i.test(typed)) {
     return ask(`Which one day do you mean by ${quoted(text)}? Please write it like ${example}.`);
   }
   const at = dayOf(start);

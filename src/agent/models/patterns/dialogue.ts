@@ -35,6 +35,8 @@ const CANCELS = /^(?:cancel|withdraw)\b ?(.*)$/;
 const ANYWAY = /^(yes,? )?((send|submit|do|ask) )?(it |that )?(anyway|again)$/;
 const NOT_A_HINT = /^(my|the|that|this|it|a|one|request|ticket|for|of|open|pending)$/;
 
+/** A request that waits for a time, not a person, has no ticket. */
+const idOf = ({ ticketId, runId }: JsonObject): string => String(ticketId ?? runId);
 const lookUp = (memory?: Memory): Move => ({ call: { name: LIST, args: {} }, memory });
 const cancel = (ticketId: string): Move => ({ call: { name: CANCEL, args: { ticketId } }, memory: {} });
 
@@ -115,7 +117,7 @@ export class Dialogue {
 
     const [, hint] = words.match(CANCELS) ?? [];
     if (hint !== undefined && this.has(LIST) && this.has(CANCEL)) return lookUp({ cancelling: hint });
-    if (found && !found.draft.unsure) return this.proceed(found.draft, true);
+    if (found && !found.loose) return this.proceed(found.draft, true);
     if (ASKS_STATUS.test(words) && this.has(LIST)) return lookUp({});
     if (other) return this.proceed(other, true);
     // Once the talk has moved on, a later "yes" must not send or cancel anything.
@@ -136,11 +138,11 @@ export class Dialogue {
       return wanted.every((word) => known.includes(word));
     });
     const [only] = fitting;
-    if (only && fitting.length === 1) return cancel(String(only.ticketId));
+    if (only && fitting.length === 1) return cancel(idOf(only));
     const offered = fitting.length > 0 ? fitting : requests;
     return {
       say: `Which one shall I cancel? Give its number.\n${listRequests(offered)}`,
-      memory: { choices: offered.map(({ ticketId }) => String(ticketId)) },
+      memory: { choices: offered.map(idOf) },
     };
   }
 
@@ -154,7 +156,8 @@ export class Dialogue {
   }
 
   /** Words the responses to `calls`. An outcome may arrive in the middle of another request, and leaves it open. */
-  report(responses: FunctionResponse[], calls: FunctionCall[]): Move {
+  report(all: FunctionResponse[], calls: FunctionCall[]): Move {
+    const responses = all.filter(({ response }) => !response.already_told);
     const list = responses.find(({ name, response }) => name === LIST && !response.error);
     if (list) return this.listed(list.response);
     const say = responses

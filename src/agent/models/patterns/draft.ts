@@ -24,6 +24,11 @@ export type NextStep =
   { ask: string; field: string } | { confirm: string; args: JsonObject } | { args: JsonObject };
 
 const CURRENCY = "currency";
+const SHORT_UNITS = new Map([
+  ["day", "d"],
+  ["hour", "h|hrs?"],
+  ["minute", "mins?"],
+]);
 const FILLER = /^(?:(?:me|us|my|our|for|of|a total of|it's|it is|it was|that's)(?: +|$)){1,4}/i;
 
 export const label = (name: string): string => name.replace(/[_.-]+/g, " ");
@@ -36,9 +41,16 @@ export const newDraft = (tool: FlowTool, unsure: boolean): Draft => ({
   unsure,
 });
 
+function titleOf(tool: FlowTool, field: string): string {
+  const title = tool.flow.inputs[field]?.title;
+  return typeof title === "string"
+    ? title.replace(/^\p{Lu}(?!\p{Lu})/u, (first) => first.toLowerCase())
+    : label(field);
+}
+
 export function isFreeText(tool: FlowTool, field: string): boolean {
   const { type = "string", format, enum: choices } = tool.flow.inputs[field] ?? {};
-  return type === "string" && !format && !choices && field !== CURRENCY;
+  return [type].flat().includes("string") && !format && !choices && field !== CURRENCY;
 }
 
 export function requiredInputs({ parameters: { required }, flow }: FlowTool): string[] {
@@ -58,7 +70,8 @@ function trimmedValue(field: string, text: string): string {
   return bare(text)
     .replace(FILLER, "")
     .replace(/,? (please|thanks|thank you)$/i, "")
-    .replace(new RegExp(`(?<=\\S) ${unit}s?$`, "i"), "")
+    .replace(new RegExp(`(?<=\\S) ${unit}s?$|(?<=\\d) ?(?:${SHORT_UNITS.get(unit) ?? unit})$`, "i"), "")
+    .replace(/^(a )?half( an?)?$/i, "0.5")
     .replace(/^an?$/i, "1");
 }
 
@@ -81,7 +94,7 @@ function readInput(tool: FlowTool, field: string, text: string, when: When): Typ
 
 function objection(tool: FlowTool, field: string, value: Json): string | undefined {
   const [mismatch] = mismatchesOf(tool.flow.inputs[field] ?? {}, structuredClone(value));
-  return mismatch && `The ${label(field)} ${mismatch.message}. What should it be?`;
+  return mismatch && `The ${titleOf(tool, field)} ${mismatch.message}. What should it be?`;
 }
 
 /** The draft with what the person typed for one input: its value, or a doubt about it. */
@@ -105,8 +118,9 @@ function questionFor(tool: FlowTool, field: string): string {
     type === "boolean" && "yes or no",
     format === "date" && "a date, such as 15 March",
   ].filter(Boolean);
-  const opening = type === "integer" && field.endsWith("s") ? "How many" : "What is the";
-  return `${opening} ${label(field)}?${hints.length > 0 ? ` (${hints.join("; ")})` : ""}`;
+  const opening =
+    (type === "integer" || type === "number") && field.endsWith("s") ? "How many" : "What is the";
+  return `${opening} ${titleOf(tool, field)}?${hints.length > 0 ? ` (${hints.join("; ")})` : ""}`;
 }
 
 export function listValues(values: JsonObject): string {

@@ -23,7 +23,7 @@ const STEPS_PER_PHRASE = 60;
 
 /** Words that may come before a request without changing it. "Not" and "did" are not among them. */
 const COURTESY =
-  /^(?:[ ,.!:/"'-]*(?:hi|hello|hey|please|pls|kindly|ok|okay|thanks|and|also|now|then|actually|can|could|would|will|may|you|i'd|i|we|like|need|want|to|an|a|some|request|submit|file|get|take|book)(?![\p{L}'-])){0,12}[ ,.!:/"'-]*/iu;
+  /^(?:[ ,.!:/"'-]*(?:hi|hello|hey|please|pls|kindly|ok|okay|thanks|and|also|now|then|actually|can|could|would|will|may|you|i'd|i|we|like|need|want|to|an|a|some|request|submit|file|get|take|book|give|me|have)(?![\p{L}'-])){0,12}[ ,.!:/"'-]*/iu;
 const CLOSING = /(?:,? (?:please|thanks|thank you))?[ .!?"']{0,6}$/i;
 /** Scripts that put spaces between words, so that "for" is not found in "forum". */
 const SPACED = /(?![\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Thai}])\p{L}/u;

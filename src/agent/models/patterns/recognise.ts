@@ -7,14 +7,16 @@ export interface Recognised {
   draft: Draft;
   /** A whole phrase, with nothing around it and no value that is plainly not one. */
   exact: boolean;
+  /** Other words stand around the phrase. */
+  loose: boolean;
 }
 
 /** "$20 for a taxi and $300 for a hotel" is two requests, not one with a long purpose. */
 const SECOND_REQUEST = /(?:\band|\bplus|[;,]) (?:\p{L}{1,20} )?\p{Sc}\d[\d.,]{0,20} for /iu;
 
 function weigh(tool: FlowTool, fit: Fit, when: When): Recognised & { score: number } {
-  let draft = newDraft(tool, fit.loose);
-  let [score, exact] = [fit.matched / 100, fit.whole && !fit.loose];
+  let draft = newDraft(tool, false);
+  let [score, exact] = [fit.matched / 100, fit.whole && !fit.loose && fit.slots.length > 0];
   for (const [field, text] of fit.slots) {
     draft = fill(draft, tool, field, text, when);
     const taken = Object.hasOwn(draft.values, field);
@@ -24,7 +26,14 @@ function weigh(tool: FlowTool, fit: Fit, when: When): Recognised & { score: numb
     else if (/\p{Nd}/u.test(text)) score += 1.5;
     else [score, exact] = [score - (Object.hasOwn(draft.doubts, field) ? 1.5 : 0), false];
   }
-  return { draft, exact, score: score + (fit.whole ? 0.25 : 0) - (fit.loose ? 0.5 : 0) };
+  // Where nothing was taken and every value will be asked for, nothing can have been misread.
+  const asksAll = Object.keys(draft.values).length === 0 && requiredInputs(tool).length > 0;
+  return {
+    draft: { ...draft, unsure: fit.loose && !asksAll },
+    exact,
+    loose: fit.loose,
+    score: score + (fit.whole ? 0.25 : 0) - (fit.loose ? 0.5 : 0),
+  };
 }
 
 /** The request that the flows' phrases find in a message. Of several readings, the one that takes most values. */

@@ -7,13 +7,19 @@ const namesIn = (value: Json | undefined): string =>
   [value ?? []].flat().map(textIn).filter(Boolean).join(", ");
 const valuesIn = (value: Json | undefined): string => (isObject(value) ? listValues(value) : "");
 
+function exampleOf(schema: JsonObject | undefined, field: string): string {
+  const [example] = Array.isArray(schema?.examples) ? schema.examples : [];
+  return example === undefined ? `[${label(field)}]` : String(example);
+}
+
 export function help(tools: FlowTool[], understood: boolean): string {
   if (tools.length === 0) {
     return "No model key is set, and there is no flow here that I can match by its phrases. Set GOOGLE_API_KEY to use a model.";
   }
   const lines = tools.map(({ name, description, flow }) => {
     const example =
-      flow.phrases[0]?.replace(/\{(\w+)\}/g, (_, field: string) => `[${label(field)}]`) ?? label(name);
+      flow.phrases[0]?.replace(/\{(\w+)\}/g, (_, field: string) => exampleOf(flow.inputs[field], field)) ??
+      label(name);
     return `- "${example}"${description ? `: ${description.split("\n")[0]}` : ""}`;
   });
   return [
@@ -26,12 +32,12 @@ export function help(tools: FlowTool[], understood: boolean): string {
 
 export function listRequests(requests: JsonObject[]): string {
   return requests
-    .map(({ flow, inputs, waiting_on: waiting, ticketId }, index) => {
+    .map(({ flow, inputs, waiting_on: waiting, ticketId, runId }, index) => {
       const who = namesIn(waiting);
       const what = [label(textIn(flow)), valuesIn(inputs) && `(${valuesIn(inputs)})`]
         .filter(Boolean)
         .join(" ");
-      return `${index + 1}. ${what} is pending${who && `, waiting on ${who}`}. Ticket: ${textIn(ticketId)}`;
+      return `${index + 1}. ${what} is pending${who && `, waiting on ${who}`}. Ticket: ${textIn(ticketId ?? runId)}`;
     })
     .join("\n");
 }
@@ -41,6 +47,7 @@ function headline(what: string, response: JsonObject): string {
   const by = namesIn(deciders) && ` by ${namesIn(deciders)}`;
   switch (status) {
     case "pending":
+      if (!ticketId) return `${what} is under way. I will tell you the outcome.`;
       return duplicate
         ? `You already have this request open, as ticket ${textIn(ticketId)}. To ask a second time, say "send it anyway".`
         : `${what} needs approval and is waiting on ${namesIn(waiting) || "an approver"}. I will tell you the outcome. Ticket: ${textIn(ticketId)}`;
