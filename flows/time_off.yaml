@@ -1,0 +1,71 @@
+name: time_off
+description: Ask for days off work, such as vacation or personal leave.
+tags: [people]
+
+inputs:
+  start:
+    title: First day
+    description: The first day away.
+    type: string
+    format: date
+    examples: ["2027-07-05"]
+  days:
+    title: Working days
+    description: How many working days, in whole or half days.
+    type: number
+    minimum: 0.5
+    maximum: 365
+    multipleOf: 0.5
+    examples: [5]
+  note:
+    title: Note
+    description: Anything that the manager should know.
+    type: string
+    maxLength: 500
+    default: ""
+    examples: [family visit]
+
+phrases:
+  - "Request {days} days off from {start}"
+  - "{days} days off from {start}"
+  - "{days} days off starting {start}"
+  - "{days} days off on {start}"
+  - "{days} day off on {start}"
+  - "{days} days off from {start} for {note}"
+  - "{days} days off starting {start} for {note}"
+  - "{days} days off"
+  - "{days} days of vacation from {start}"
+  - "{days} days of leave from {start}"
+  - "time off from {start} for {days} days"
+  - "time off on {start} for {days} days"
+  - "time off starting {start} for {days} days"
+  - "vacation from {start} for {days} days"
+  - "day off on {start}"
+  - "time off"
+  - "vacation"
+
+steps:
+  - id: manager
+    approval:
+      title: Time off
+      approvers: manager
+      editable: { days: lower }
+      remind: 1d
+      timeout: 14d
+
+  - id: record
+    action: ledger.record
+    with:
+      ledger: time_off
+      entry:
+        start: ${{ inputs.start }}
+        days: ${{ inputs.days }}
+        note: ${{ inputs.note }}
+
+outputs:
+  start: ${{ inputs.start }}
+  days: ${{ inputs.days }}
+
+reply: >-
+  Recorded ${{ inputs.days }} ${{ inputs.days == 1 ? "day" : "days" }} off from
+  ${{ inputs.start }}${{ inputs.days < requested.days ? ", lowered from " + string(requested.days) + " days" : "" }}.
