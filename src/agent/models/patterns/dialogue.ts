@@ -28,6 +28,7 @@ const CANCEL = "cancel_request";
 const INSIST = "allow_duplicate";
 
 const HELP = /^(|help|help me|start|menu|do|what can (you|i) (do|ask)( for me| here)?)$/;
+const THANKS = /^(ok,? |great,? )?(thanks|thank you)[.!]?$/i;
 const ABANDON = /^(never ?mind|forget (it|that)|stop|quit|abort|start over|cancel( it| that| this)?)$/;
 const STATUS = /^(status|pending|mine|list|((show|list) )?(my )?(open |pending )?(requests|tickets))$/;
 const ASKS_STATUS = /\b(status|pending|waiting|updates?|news|(my|open) (requests?|tickets?)|approved yet)\b/;
@@ -121,7 +122,7 @@ export class Dialogue {
     if (ASKS_STATUS.test(words) && this.has(LIST)) return lookUp({});
     if (other) return this.proceed(other, true);
     // Once the talk has moved on, a later "yes" must not send or cancel anything.
-    return { say: help(this.flows, HELP.test(words)), memory: {} };
+    return { say: THANKS.test(text) ? "You are welcome." : help(this.flows, HELP.test(words)), memory: {} };
   }
 
   private choose(requests: JsonObject[], hint: string): Move {

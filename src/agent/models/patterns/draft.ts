@@ -29,7 +29,7 @@ const SHORT_UNITS = new Map([
   ["hour", "h|hrs?"],
   ["minute", "mins?"],
 ]);
-const FILLER = /^(?:(?:me|us|my|our|for|of|a total of|it's|it is|it was|that's)(?: +|$)){1,4}/i;
+const FILLER = /^(?:(?:me|us|my|our|for|of|a total of|an?(?= \d)|it's|it is|it was|that's)(?: +|$)){1,4}/i;
 
 export const label = (name: string): string => name.replace(/[_.-]+/g, " ");
 
@@ -65,7 +65,7 @@ function trimmedText(text: string): string {
 
 /** "me $200" is $200, and "3 days" is 3 for an input named `days`. */
 function trimmedValue(field: string, text: string): string {
-  if (text.length > SHORT_VALUE_CHARS) return text;
+  if (text.length > SHORT_VALUE_CHARS) return text.trim();
   const unit = (label(field).split(" ").at(-1) ?? "").replace(/\W|s$/g, "");
   return bare(text)
     .replace(FILLER, "")
@@ -92,9 +92,16 @@ function readInput(tool: FlowTool, field: string, text: string, when: When): Typ
     : readTyped(schema, typed, when);
 }
 
+export function exampleOf(tool: FlowTool, field: string): string | undefined {
+  const examples = tool.flow.inputs[field]?.examples;
+  return Array.isArray(examples) && examples[0] !== undefined ? String(examples[0]) : undefined;
+}
+
 function objection(tool: FlowTool, field: string, value: Json): string | undefined {
   const [mismatch] = mismatchesOf(tool.flow.inputs[field] ?? {}, structuredClone(value));
-  return mismatch && `The ${titleOf(tool, field)} ${mismatch.message}. What should it be?`;
+  const example = mismatch?.keyword === "pattern" && exampleOf(tool, field);
+  const fault = example ? `must look like "${example}"` : mismatch?.message;
+  return fault && `The ${titleOf(tool, field)} ${fault}. What should it be?`;
 }
 
 /** The draft with what the person typed for one input: its value, or a doubt about it. */
@@ -112,15 +119,15 @@ export function fill(draft: Draft, tool: FlowTool, field: string, text: string, 
 
 function questionFor(tool: FlowTool, field: string): string {
   const { description, enum: choices, type, format } = tool.flow.inputs[field] ?? {};
-  const hints = [
-    typeof description === "string" && description.replace(/\.$/, ""),
-    Array.isArray(choices) && `one of: ${choices.join(", ")}`,
-    type === "boolean" && "yes or no",
-    format === "date" && "a date, such as 15 March",
-  ].filter(Boolean);
-  const opening =
-    (type === "integer" || type === "number") && field.endsWith("s") ? "How many" : "What is the";
-  return `${opening} ${titleOf(tool, field)}?${hints.length > 0 ? ` (${hints.join("; ")})` : ""}`;
+  const title = titleOf(tool, field);
+  const counted = (type === "integer" || type === "number") && title.endsWith("s");
+  const question = counted ? `How many ${title}?` : `What is the ${title}?`;
+  const example = exampleOf(tool, field) ?? (format === "date" ? "15 March" : undefined);
+  if (Array.isArray(choices)) return `${question} Choose one of: ${choices.join(", ")}.`;
+  if (type === "boolean")
+    return `${typeof description === "string" ? description : `${title}?`} Say yes or no.`;
+  if (example) return `${question} For example: ${example}`;
+  return typeof description === "string" ? `${question} (${description})` : question;
 }
 
 export function listValues(values: JsonObject): string {

@@ -61,7 +61,9 @@ export function fitsOf(phrase: string, text: string): Fit[] {
     .split(/\{(\w+)\}/)
     .map((piece) => piece.trim());
   const from = courtesyEnd(folded);
-  const opening = head === "" ? { start: from, end: from } : placesOf(head, folded)[0];
+  // In "take a day off", the "a" is the first value.
+  const first = folded.slice(0, from).replace(/\ban? $/i, "").length;
+  const opening = head === "" ? { start: first, end: first } : placesOf(head, folded)[0];
   if (!opening) return [];
   const places = pieces.map((words, index) => (index % 2 === 1 ? placesOf(words, folded) : []));
   const led = opening.start > from;
@@ -82,7 +84,8 @@ export function fitsOf(phrase: string, text: string): Fit[] {
     }
     const whole = index + 2 === pieces.length && next === "";
     for (const { start, end } of whole ? [] : (places[index + 1] ?? [])) {
-      if (start < at || ++steps > STEPS_PER_PHRASE) continue;
+      // Between two slots, the space before the first is not the one that parts them.
+      if (start < at || (start === at && next === "") || ++steps > STEPS_PER_PHRASE) continue;
       lay(index + 2, end, [...slots, [name, text.slice(at, start)]], `${words} ${next}`.trim());
     }
     // "I need" alone, from "I need {days} days off", is no request yet.

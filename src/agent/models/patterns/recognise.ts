@@ -14,25 +14,36 @@ export interface Recognised {
 /** "$20 for a taxi and $300 for a hotel" is two requests, not one with a long purpose. */
 const SECOND_REQUEST = /(?:\band|\bplus|[;,]) (?:\p{L}{1,20} )?\p{Sc}\d[\d.,]{0,20} for /iu;
 
-function weigh(tool: FlowTool, fit: Fit, when: When): Recognised & { score: number } {
-  let draft = newDraft(tool, false);
-  let [score, exact] = [fit.matched / 100, fit.whole && !fit.loose && fit.slots.length > 0];
-  for (const [field, text] of fit.slots) {
-    draft = fill(draft, tool, field, text, when);
-    const taken = Object.hasOwn(draft.values, field);
-    if (isFreeText(tool, field)) score += taken ? 1 : 0;
-    else if (taken) score += 4;
-    // With a digit in it, it was meant as this value, however it was written.
-    else if (/\p{Nd}/u.test(text)) score += 1.5;
-    else [score, exact] = [score - (Object.hasOwn(draft.doubts, field) ? 1.5 : 0), false];
-  }
-  // Where nothing was taken and every value will be asked for, nothing can have been misread.
-  const asksAll = Object.keys(draft.values).length === 0 && requiredInputs(tool).length > 0;
+/** Values that are all asked for cannot be misread. But with nothing to ask, a passing mention would start it. */
+const blankDraft = (tool: FlowTool, loose: boolean): Draft =>
+  newDraft(tool, loose && requiredInputs(tool).length === 0);
+
+/** What a slot says for its reading. A value that fits a type counts most, since any words fit free text. */
+const POINTS = { typed: 4, attempted: 1.5, text: 1, empty: 0, wrong: -1.5 };
+
+function kindOf(tool: FlowTool, draft: Draft, [field, text]: Fit["slots"][number]): keyof typeof POINTS {
+  if (Object.hasOwn(draft.values, field)) return isFreeText(tool, field) ? "text" : "typed";
+  if (!Object.hasOwn(draft.doubts, field)) return "empty";
+  // With a digit in it, it was meant as this value, however it was written.
+  return !isFreeText(tool, field) && /\p{Nd}/u.test(text) ? "attempted" : "wrong";
+}
+
+function weigh(
+  tool: FlowTool,
+  { slots, matched, whole, loose }: Fit,
+  when: When,
+): Recognised & { score: number } {
+  const draft = slots.reduce((so, [field, text]) => fill(so, tool, field, text, when), newDraft(tool, loose));
+  const kinds = slots.map((slot) => kindOf(tool, draft, slot));
+  const points = kinds.reduce((sum, kind) => sum + POINTS[kind], 0);
+  // "Expense report" and "How does deploy work?" name a flow, and hold none of its values.
+  const namesOnly =
+    slots.length === 0 || (!whole && points < (loose ? POINTS.attempted : 0) && !kinds.includes("typed"));
   return {
-    draft: { ...draft, unsure: fit.loose && !asksAll },
-    exact,
-    loose: fit.loose,
-    score: score + (fit.whole ? 0.25 : 0) - (fit.loose ? 0.5 : 0),
+    draft: namesOnly ? blankDraft(tool, loose) : draft,
+    exact: whole && !loose && !namesOnly && !kinds.includes("wrong") && !kinds.includes("empty"),
+    loose,
+    score: points + matched / 100 + (whole ? 0.25 : 0) - (loose ? 0.5 : 0),
   };
 }
 
@@ -57,6 +68,5 @@ export function mentioned(tools: FlowTool[], message: string): Draft | undefined
       (opening) => opening.length > 3 && words.includes(` ${opening}`),
     ),
   );
-  // With nothing to ask, a passing mention would start it.
-  return tool && !other ? newDraft(tool, requiredInputs(tool).length === 0) : undefined;
+  return tool && !other ? blankDraft(tool, true) : undefined;
 }

@@ -1,5 +1,5 @@
 import { isObject, type Json, type JsonObject } from "../../../json.js";
-import { type FlowTool, label, listValues } from "./draft.js";
+import { exampleOf, type FlowTool, label, listValues } from "./draft.js";
 
 const textIn = (value: Json | undefined): string =>
   typeof value === "string" ? value : isObject(value) ? textIn(value.message) : "";
@@ -7,19 +7,17 @@ const namesIn = (value: Json | undefined): string =>
   [value ?? []].flat().map(textIn).filter(Boolean).join(", ");
 const valuesIn = (value: Json | undefined): string => (isObject(value) ? listValues(value) : "");
 
-function exampleOf(schema: JsonObject | undefined, field: string): string {
-  const [example] = Array.isArray(schema?.examples) ? schema.examples : [];
-  return example === undefined ? `[${label(field)}]` : String(example);
-}
-
 export function help(tools: FlowTool[], understood: boolean): string {
   if (tools.length === 0) {
     return "No model key is set, and there is no flow here that I can match by its phrases. Set GOOGLE_API_KEY to use a model.";
   }
-  const lines = tools.map(({ name, description, flow }) => {
+  const lines = tools.map((tool) => {
+    const { name, description, flow } = tool;
     const example =
-      flow.phrases[0]?.replace(/\{(\w+)\}/g, (_, field: string) => exampleOf(flow.inputs[field], field)) ??
-      label(name);
+      flow.phrases[0]?.replace(
+        /\{(\w+)\}/g,
+        (_, field: string) => exampleOf(tool, field) ?? `[${label(field)}]`,
+      ) ?? label(name);
     return `- "${example}"${description ? `: ${description.split("\n")[0]}` : ""}`;
   });
   return [

@@ -1,0 +1,199 @@
+import { readFileSync } from "node:fs";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { patternModel } from "../../src/agent/models/patterns/index.js";
+import { checkFields, fieldsSchema } from "../../src/flow/values.js";
+import { readYaml } from "../../src/flow/yaml.js";
+import { LIMITS } from "../../src/limits.js";
+
+const SEEDED = { seed: 20261221, numRuns: 200 };
+const model = patternModel({ now: () => Date.parse("2026-12-21T09:00:00Z") }, "UTC");
+
+const toolOf = ({ name, description, phrases = [], inputs = {} }) => ({
+  name,
+  description,
+  parameters: fieldsSchema(inputs),
+  flow: { phrases, inputs },
+});
+const BUNDLED = ["deploy", "expense", "purchase", "temporary_access", "time_off"].map((name) =>
+  toolOf(readYaml(readFileSync(new URL(`../../flows/${name}.yaml`, import.meta.url), "utf8")).data),
+);
+
+/** The reply to each message in turn: its text, or the call that it makes. */
+async function talk(messages, tools = BUNDLED) {
+  const history = [];
+  const replies = [];
+  for (const text of messages) {
+    history.push({ role: "user", parts: [{ text }] });
+    const { content, calls, text: said } = await model.generate({ history, tools });
+    history.push(content);
+    replies.push(calls[0] ? { [calls[0].name]: calls[0].args } : said);
+  }
+  return replies;
+}
+
+const expense = (amount, purpose, currency = "USD") => ({ expense: { amount, purpose, currency } });
+const asks = (words) => expect.stringContaining(words);
+
+test.each([
+  ["Reimburse $1,200.50 for conference travel", expense(1200.5, "conference travel")],
+  ["REIMBURSE 1.200,50 € FOR Hotel for the team.", expense(1200.5, "Hotel for the team", "EUR")],
+  ["Hi, can you please reimburse me 200 usd for lunch?", expense(200, "lunch")],
+  ["“Ｒeimburse ２００ USD for ‘会議 ２’”", expense(200, "会議 ２")],
+  ["reimburse $50 for <b>time off</b> & status", expense(50, "<b>time off</b> & status")],
+  [
+    "Buy a desk for the intern for £2k",
+    { purchase: { item: "a desk for the intern", amount: 2000, currency: "GBP" } },
+  ],
+  ["I'd like to take 3 days off from next Monday", { time_off: { days: 3, start: "2026-12-28" } }],
+  ["take a day off on Wednesday", { time_off: { days: 1, start: "2026-12-23" } }],
+  [
+    "deploy billing v2.4.1 to Production",
+    { deploy: { service: "billing", version: "v2.4.1", environment: "production" } },
+  ],
+  ["I need access to the vpn for 2h", { temporary_access: { system: "the vpn", hours: 2 } }],
+])("%s", async (message, made) => {
+  expect(await talk([message])).toEqual([made]);
+});
+
+test.each([
+  [
+    ["Reimburse $200", "vacation"],
+    [asks("purpose"), expense(200, "vacation")],
+  ],
+  [
+    ["I need a reimbursement", "200 cad", "taxi"],
+    [asks("amount"), asks("purpose"), expense(200, "taxi", "CAD")],
+  ],
+  [
+    ["Reimburse 1.200 € for a hotel", "1200"],
+    [asks("1200 or 1.2"), expense(1200, "a hotel", "EUR")],
+  ],
+  [
+    ["Reimburse ¥5000 for sushi", "yen"],
+    [asks("JPY or CNY"), expense(5000, "sushi", "JPY")],
+  ],
+  [["Reimburse 50 shells for lunch"], [asks("could not read")]],
+  [
+    ["Reimburse -$5 for lunch", "$5"],
+    [asks("more than 0"), expense(5, "lunch")],
+  ],
+  [
+    ["3 days off from 01/02/2027", "1 February 2027"],
+    [asks("1 February 2027 or 2 January 2027"), { time_off: { days: 3, start: "2027-02-01" } }],
+  ],
+  [
+    ["deploy billing to prod", "production", "v1"],
+    [
+      asks("staging, production"),
+      asks("version"),
+      { deploy: { service: "billing", version: "v1", environment: "production" } },
+    ],
+  ],
+  [
+    ["Reimburse", "never mind", "50"],
+    [asks("amount"), asks("dropped"), asks("did not recognise")],
+  ],
+  [
+    ["Reimburse", "Buy a desk for 650"],
+    [asks("amount"), { purchase: { item: "a desk", amount: 650 } }],
+  ],
+  [
+    ["Do not reimburse $50 for lunch", "no"],
+    [asks("Shall I send"), asks("sent nothing")],
+  ],
+  [
+    ["After all that, reimburse $50 for lunch", "yes"],
+    [asks("Shall I send"), expense(50, "lunch")],
+  ],
+  [
+    ["Did you reimburse $50 for lunch?", "Nice weather", "ok"],
+    [asks("Shall I send"), asks("what I can do"), asks("what I can do")],
+  ],
+  [["Reimburse $20 for a taxi and $300 for a hotel"], [asks("Shall I send")]],
+])("%j", async (messages, replies) => {
+  expect(await talk(messages)).toEqual(replies);
+});
+
+test("a flow with no currency input asks before it leaves one out", async () => {
+  const tools = [
+    toolOf({
+      name: "tip",
+      phrases: ["tip {amount}", "小费{amount}"],
+      inputs: { amount: { type: "number" } },
+    }),
+  ];
+  expect(await talk(["Tip $5", "小费５", "Tip 500 JPY", "yes"], tools)).toEqual([
+    { tip: { amount: 5 } },
+    { tip: { amount: 5 } },
+    asks("JPY would be left out"),
+    { tip: { amount: 500 } },
+  ]);
+});
+
+test("every example that help gives starts its flow", async () => {
+  const [help] = await talk(["What can you do?"]);
+  const examples = [...help.matchAll(/^- "(.*?)"/gm)].slice(0, BUNDLED.length).map(([, example]) => example);
+  expect((await talk(examples)).map((made) => Object.keys(made))).toEqual(BUNDLED.map(({ name }) => [name]));
+});
+
+test("any amount and purpose come through, in any letter case", async () => {
+  const words = fc.array(
+    fc.constantFrom("for", "the", "Lunch", "días", "<!channel>", "${{ x }}", "日本", "7"),
+    { minLength: 1 },
+  );
+  await fc.assert(
+    fc.asyncProperty(
+      fc.mixedCase(fc.constant("reimburse")),
+      fc.integer({ min: 1, max: 1e9 }),
+      words,
+      async (verb, cents, all) => {
+        const message = `${verb} €${(cents / 100).toFixed(2)} for ${all.join(" ")}`;
+        expect(await talk([message])).toEqual([expense(cents / 100, all.join(" "), "EUR")]);
+      },
+    ),
+    SEEDED,
+  );
+});
+
+test("any talk gives words, or a call whose inputs are valid", async () => {
+  const bits = [
+    "reimburse",
+    "buy",
+    "for",
+    "days off",
+    "from",
+    "deploy",
+    "to",
+    "$5",
+    "1.200",
+    "-3",
+    "friday",
+    "yes",
+    "__proto__",
+  ];
+  const message = fc
+    .array(fc.oneof(fc.constantFrom(...bits), fc.string({ unit: "binary" })), { maxLength: 7 })
+    .map((all) => all.join(" "));
+  await fc.assert(
+    fc.asyncProperty(fc.array(message, { maxLength: 4 }), async (messages) => {
+      for (const reply of await talk(messages)) {
+        const tool = typeof reply === "object" && BUNDLED.find(({ name }) => name in reply);
+        if (tool) checkFields(tool.flow.inputs, reply[tool.name], { what: "inputs", code: "invalid" });
+        else expect(reply).toMatch(/\S/);
+      }
+    }),
+    SEEDED,
+  );
+});
+
+test("a phrase of many slots cannot be made to backtrack", async () => {
+  const names = Array.from({ length: 30 }, (_, index) => `v${index}`);
+  const inputs = Object.fromEntries(names.map((name) => [name, { type: "number" }]));
+  const tools = [
+    toolOf({ name: "sum", inputs, phrases: [`sum (${names.map((name) => `{${name}}`).join(" a ")}) end`] }),
+  ];
+  expect(await talk([`sum (${"1 a ".repeat(LIMITS.messageChars / 4 - 2)}`], tools)).toEqual([
+    asks("could not read"),
+  ]);
+});
