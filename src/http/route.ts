@@ -68,6 +68,8 @@ export interface PersonRoute<Path extends string = string, Query = unknown, Body
   channel?: "adk" | "mcp";
   /** The request's own user id, which names the caller in local mode when no header does. */
   userId?(input: Input<Path, Query, Body>): string | null | undefined;
+  /** Refuses an agent. For whatever could hand it, or anyone, the power to approve. */
+  humanOnly?: boolean;
   /** Counts as a new request against the person's rate limit, in secure mode. */
   rateLimited?: boolean;
   handle(call: Call<Path, Query, Body>): unknown;

@@ -50,7 +50,11 @@ function readEntry({ place, cells }: Row, report: Report): Entry | undefined {
     /^[1-9]\d{0,18}$/,
     "must be the person's numeric Telegram id, not a username, phone number or group. Leave it empty to link by code.",
     // A spreadsheet may group the digits, or add decimals.
-    (text) => text.replace(/[.,]00?$/, "").replace(/[.,' ’](?=\d{3}(\D|$))/g, ""),
+    (text) =>
+      text
+        .normalize("NFKC")
+        .replace(/[.,]00?$/, "")
+        .replace(/[.,' ’](?=\d{3}(\D|$))/g, ""),
   );
   const slack = shaped(
     "slack",

@@ -19,6 +19,8 @@ export function listedPerson(directory: Pick<Directory, "get"> | undefined, id: 
   throw new CountersignError("not_found", "unknown_person", `${quoted(id)} is not an id in the people file.`);
 }
 
+export const nameOf = (people: People, id: string): string => people.directory()?.get(id)?.name ?? id;
+
 const throughChat = ({ channel }: Actor): boolean => channel === "telegram" || channel === "slack";
 
 /** Throws if the people file is there and wrong. Later, a wrong or missing file keeps the last good one. */

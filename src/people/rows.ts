@@ -77,7 +77,8 @@ export function csvRows(text: string, report: Report): Row[] {
     const isHeader = columns.every(([, at]) => record[at] === header[at]);
     if (index < start.line || isHeader || filled.length === 0 || /^#(?!\d)/.test(record[0] ?? "")) continue;
     const place = `row ${index + 1}`;
-    const loneText = filled.length === 1 && columns.length > 1 && /[\s,;|]/.test(filled[0] ?? "");
+    const loneText =
+      filled.length === 1 && columns.length > 1 && /[\s,;|]|^[^\p{L}\p{N}]/u.test(filled[0] ?? "");
     if (record.slice(header.length).some(Boolean)) {
       const delimiter = JSON.stringify(start.delimiter);
       report(place, `it has more cells than the header. Put a value that holds ${delimiter} in quotes.`);

@@ -1,0 +1,64 @@
+import { z } from "zod";
+import type { Core } from "../../core.js";
+import { dryRun } from "../../engine/dry-run.js";
+import { nameOf } from "../../people/people.js";
+import { type Route, route } from "../route.js";
+import { AnyObject, Name, TicketKind } from "../wire.js";
+
+const text = z.string();
+
+const Preview = z.object({
+  tickets: z.array(
+    z.object({
+      step: text,
+      kind: TicketKind,
+      title: text,
+      people: z.array(z.object({ id: text, name: text })),
+      needed: z.number(),
+      problem: text.nullable(),
+    }),
+  ),
+  status: text.describe("The ending if everybody says yes, or `unknown` where that takes real results"),
+  note: text.nullable(),
+  steps: z
+    .array(z.looseObject({ step: text, kind: text, would: text }))
+    .optional()
+    .describe("For admins"),
+});
+export type WirePreview = z.infer<typeof Preview>;
+
+export function previewRoutes(core: Core): Route[] {
+  const { people } = core;
+  return [
+    route({
+      method: "POST",
+      path: "/api/flows/:name/preview",
+      summary: "Say who would be asked for these inputs. Nothing is stored or sent.",
+      rateLimited: true,
+      body: z.strictObject({ inputs: AnyObject.default({}), requester: Name.optional() }),
+      reply: Preview,
+      async handle({ params, body: { inputs, requester }, actor }): Promise<WirePreview> {
+        const id = requester ?? actor.id;
+        if (id !== actor.id) people.requireAdmin(actor, "try a flow as somebody else");
+        const { steps, status, note } = await dryRun(core, {
+          flow: params.name,
+          inputs,
+          actor: { ...actor, id },
+        });
+        const tickets = steps.flatMap(({ step, ticket }) => {
+          if (!ticket) return [];
+          const { kind, title, needed, problem = null } = ticket;
+          const named = ticket.people.map((one) => ({ id: one, name: nameOf(people, one) }));
+          return { step, kind, title, people: named, needed, problem };
+        });
+        // A dry run walks past the gates, so its steps may show what only an approved request should.
+        return {
+          tickets,
+          status,
+          note,
+          ...(people.isAdmin(actor) && { steps: steps.map((step) => ({ ...step })) }),
+        };
+      },
+    }),
+  ];
+}

@@ -1,0 +1,99 @@
+import type { RequestListener } from "node:http";
+import express, { type Router } from "express";
+import type { Core } from "../core.js";
+import { CountersignError } from "../errors.js";
+import { quoted } from "../text/near.js";
+import { Changes } from "./changes.js";
+import { createDispatcher } from "./dispatch.js";
+import { sendFailures } from "./failures.js";
+import { checkSource, securityHeaders } from "./guards.js";
+import type { Method, Route } from "./route.js";
+import { auditRoutes } from "./routes/audit.js";
+import { callerRoutes } from "./routes/caller.js";
+import { eventRoutes } from "./routes/events.js";
+import { fileRoutes } from "./routes/files.js";
+import { flowRoutes } from "./routes/flows.js";
+import { insightRoutes } from "./routes/insight.js";
+import { ledgerRoutes } from "./routes/ledgers.js";
+import { type OperationsDeps, operationRoutes } from "./routes/operations.js";
+import { peopleRoutes } from "./routes/people.js";
+import { previewRoutes } from "./routes/preview.js";
+import { runRoutes } from "./routes/runs.js";
+import { statusRoutes } from "./routes/status.js";
+import { ticketRoutes } from "./routes/tickets.js";
+import { type Capacity, Traffic } from "./traffic.js";
+import { webApp } from "./web.js";
+
+export interface HttpOptions {
+  /** The channels' signed webhooks. They read their own bodies, and are exempt from local mode's guards. */
+  webhooks?: Router[];
+  /** The other front doors. */
+  routes?: Route[];
+  capacity?: Partial<Capacity>;
+}
+
+export interface HttpApp {
+  handler: RequestListener;
+  routes: readonly Route[];
+  /** Refuses new requests, ends streams and long polls, and waits (up to 10 s) for those in hand. */
+  close(): Promise<void>;
+}
+
+export function createHttpApp(deps: Core & OperationsDeps, options: HttpOptions = {}): HttpApp {
+  const traffic = new Traffic(options.capacity);
+  const changes = new Changes(deps);
+  const dispatcher = createDispatcher(deps, traffic);
+  const routes: Route[] = [
+    ...statusRoutes(deps, changes),
+    ...(options.routes ?? []),
+    ...runRoutes(deps),
+    ...ticketRoutes(deps),
+    ...callerRoutes(deps),
+    ...peopleRoutes(deps),
+    ...fileRoutes(deps),
+    ...flowRoutes(deps),
+    ...previewRoutes(deps),
+    ...ledgerRoutes(deps),
+    ...auditRoutes(deps),
+    ...insightRoutes(deps),
+    ...eventRoutes(deps, changes),
+    ...operationRoutes(deps, () => routes),
+  ];
+
+  const app = express().disable("x-powered-by").disable("etag");
+  app.use(securityHeaders(deps.config), (req, res, next) => {
+    // A busy service is still alive, and must not be restarted for it.
+    if (req.path !== "/healthz") traffic.admit(res);
+    next();
+  });
+  for (const webhook of options.webhooks ?? []) app.use(webhook);
+  for (const route of routes) {
+    app[route.method.toLowerCase() as Lowercase<Method>](route.path, dispatcher.handlerFor(route));
+  }
+  app.use((req, _res, next) => {
+    checkSource(deps.config, req);
+    next();
+  }, webApp());
+  for (const path of new Set(routes.map((route) => route.path))) {
+    const allowed = routes.flatMap((route) => (route.path === path ? route.method : [])).join(", ");
+    app.all(path, (req, res) => {
+      const detail = `This route takes ${allowed}, not ${req.method}.`;
+      res.status(405).set("Allow", allowed).json({ detail, code: "wrong_method" });
+    });
+  }
+  app.use((req) => {
+    const message = `There is no route ${req.method} ${quoted(req.path)}. /openapi.json lists them all.`;
+    throw new CountersignError("not_found", "unknown_route", message);
+  });
+  app.use(sendFailures(deps.log));
+
+  return {
+    handler: app,
+    routes,
+    async close() {
+      await traffic.close();
+      dispatcher.close();
+      changes.close();
+    },
+  };
+}
