@@ -11,14 +11,14 @@ inputs:
     exclusiveMinimum: 0
     maximum: 1000000000
     multipleOf: 0.01
-    examples: [200]
+    examples: [200, 50]
   purpose:
     title: Purpose
     description: What it was for.
     type: string
     minLength: 1
     maxLength: 500
-    examples: [conference travel]
+    examples: [conference travel, lunch]
   currency:
     title: Currency
     description: A three-letter code, such as USD or EUR.
