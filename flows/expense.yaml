@@ -9,7 +9,7 @@ inputs:
     type: number
     format: money
     exclusiveMinimum: 0
-    maximum: 1000000000
+    maximum: 100000000
     multipleOf: 0.01
     examples: [200, 50]
   purpose:
