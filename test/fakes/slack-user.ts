@@ -41,7 +41,7 @@ export function slackUser(slack, account) {
     type: "events_api",
     payload: { type: "event_callback", team_id: TEAM, event_id: space.id("Ev"), event: body },
   });
-  const upload = ({ name, type, bytes, ...overrides }) => {
+  const upload = ({ name, type, bytes, overrides = {} }) => {
     const file = space.id("F");
     const url_private_download = `${space.url}/files/${file}/${encodeURIComponent(name)}`;
     const info = { id: file, name, mimetype: type, size: bytes.length, mode: "hosted", url_private_download };
@@ -100,8 +100,17 @@ export function slackUser(slack, account) {
       return (await slack.deliver({ type: "slash_commands", payload })).text;
     },
     /** Presses a button on a message or on the Home tab. `value` replaces the button's own. */
-    async taps(on, label, { value = undefined } = {}) {
-      const button = on.buttons.find((each) => matches(each.label, label));
+    async taps(on, label, options = {}) {
+      const envelope = user.press(on, label, options);
+      account.modal = undefined;
+      await slack.deliver(envelope);
+      return { envelope };
+    },
+    /** The envelope of a tap, unsent. */
+    press(on, label, { value = undefined } = {}) {
+      const button =
+        on.buttons.find((each) => each.label === label) ??
+        on.buttons.find((each) => matches(each.label, label));
       if (!button) throw new Error(`No "${label}" button on:\n${on.text}`);
       const where = on.source
         ? { container: { type: "view", view_id: on.source.id }, view: on.source }
@@ -122,9 +131,7 @@ export function slackUser(slack, account) {
         { type: "button", action_id, block_id, value: value ?? button.value, action_ts: space.ts() },
       ];
       const payload = { type: "block_actions", ...who(), ...where, trigger_id: trigger(), actions };
-      account.modal = undefined;
-      await slack.deliver({ type: "interactive", payload });
-      return { envelope: { type: "interactive", payload } };
+      return { type: "interactive", payload };
     },
     modal: () => slack.until(() => account.modal, `a modal for ${id}`),
     /** Fills in the open modal by label and submits it. Gives the errors by label, or nothing if it closed. */

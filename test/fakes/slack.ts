@@ -163,7 +163,6 @@ export async function fakeSlack({ transport = "socket", scopes = MANIFEST.oauth_
     /** Calls that no correct client makes, such as invalid blocks. A story should end with none. */
     malformed: [],
     connections: 0,
-    unacknowledged: () => awaitingAck.size,
 
     /** For HTTP delivery: a function that gives the service's address. */
     deliverTo(urlOf) {
@@ -218,6 +217,11 @@ export async function fakeSlack({ transport = "socket", scopes = MANIFEST.oauth_
     /** The method's next call fails: `{ error: "internal_error" }`, or `{ retryAfter: 30 }` for a 429. */
     failNext(method, fault) {
       faults.set(method, [...(faults.get(method) ?? []), fault]);
+    },
+    clearFaults: () => faults.clear(),
+    /** Ends the three seconds that Slack waits for an acknowledgement over a socket. */
+    giveUpWaiting() {
+      for (const finish of awaitingAck.values()) finish(undefined);
     },
     /** Calls of the method hang until the returned function is called. */
     hold(method) {

@@ -4,7 +4,7 @@ import type { types } from "@slack/bolt";
 import { clip } from "../fit.js";
 
 export type Block = types.KnownBlock;
-type Paragraph = types.RichTextSection | types.RichTextQuote;
+export type Paragraph = types.RichTextSection | types.RichTextQuote;
 
 export interface Message {
   /** For notifications and screen readers. */

@@ -1,4 +1,5 @@
 import type { types } from "@slack/bolt";
+import { tapData } from "../../approvals/taps.js";
 import type { Card, CardButton, CardField } from "../../approvals/types.js";
 import { clip, fitCard } from "../fit.js";
 import {
@@ -7,6 +8,7 @@ import {
   line,
   type Message,
   notification,
+  type Paragraph,
   plain,
   quote,
   richText,
@@ -16,7 +18,7 @@ import {
 
 /** Slack refuses a message whose blocks pass about 13,000 characters in all. It documents no figure. */
 const MESSAGE_CHARS = 11_000;
-const BUTTONS_A_ROW = 25;
+const MOST_BUTTONS = 10;
 const NOTES = 12;
 const BOLD = { bold: true };
 const TONES = { good: "white_check_mark", bad: "x", neutral: "heavy_minus_sign" } as const;
@@ -51,11 +53,11 @@ function layOut(card: Card, warning: string | undefined): Block[] {
     ...(warning ? [richText(line(emoji("scissors"), words(` ${warning}`, BOLD)))] : []),
     ...card.notes.slice(0, NOTES).map(smallPrint),
     ...footer(card),
-    ...buttonRows(card.buttons),
+    ...buttonsOf(card),
   ];
 }
 
-function label({ label: name, was }: CardField): ReturnType<typeof line> {
+function label({ label: name, was }: CardField): Paragraph {
   if (was === undefined) return line(words(name, BOLD));
   return line(words(name, BOLD), words(", edited from "), words(was.replace(/\s+/g, " "), { strike: true }));
 }
@@ -65,7 +67,7 @@ function emoji(name: string): types.RichTextEmoji {
 }
 
 function footer({ verdict, expiresAt, status, link }: Card): Block[] {
-  const lines: ReturnType<typeof line>[] = [];
+  const lines: Paragraph[] = [];
   if (verdict) lines.push(line(emoji(TONES[verdict.tone]), words(` ${verdict.text}`, BOLD)));
   if (expiresAt && status === "open") lines.push(line(words("Expires "), localTime(expiresAt)));
   if (link) lines.push(line({ type: "link", url: link, text: "Open in the browser" }));
@@ -82,18 +84,25 @@ function localTime(at: number): types.RichTextDate {
   };
 }
 
-export function buttonRows(buttons: Pick<CardButton, "label" | "data" | "style">[]): Block[] {
-  const elements = buttons.map(
-    ({ label: text, data, style }): types.Button => ({
+/** A long list of choices would not fit, so it moves to a menu in a modal. */
+function buttonsOf({ buttons, ticketId, revision }: Card): Block[] {
+  if (buttons.length <= MOST_BUTTONS) return buttons.length > 0 ? [buttonRow(buttons)] : [];
+  return [
+    buttonRow([
+      { label: "Choose", data: tapData({ action: "answer", ticketId, revision }), style: "primary" },
+    ]),
+  ];
+}
+
+export function buttonRow(buttons: Pick<CardButton, "label" | "data" | "style">[]): Block {
+  return {
+    type: "actions",
+    elements: buttons.map(({ label: text, data, style }) => ({
       type: "button",
       text: plain(text, 75),
       action_id: data,
       value: data,
       style,
-    }),
-  );
-  return Array.from({ length: Math.ceil(elements.length / BUTTONS_A_ROW) }, (_, row) => ({
-    type: "actions",
-    elements: elements.slice(row * BUTTONS_A_ROW, (row + 1) * BUTTONS_A_ROW),
-  }));
+    })),
+  };
 }

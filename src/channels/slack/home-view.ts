@@ -3,7 +3,7 @@ import type { Card } from "../../approvals/types.js";
 import { clip } from "../fit.js";
 import type { RequestLine } from "../requests.js";
 import { type Block, header, line, quote, richText, smallPrint, words } from "./blocks.js";
-import { buttonRows, cardBlocks } from "./card.js";
+import { buttonRow, cardBlocks } from "./card.js";
 
 /** With the requests and the headings, this many cards keep within a view's 100 blocks. */
 export const CARDS_AT_HOME = 10;
@@ -48,9 +48,12 @@ export function renderHomeRefusal(text: string): types.HomeView {
 
 /** Nobody decides here on what they cannot see here: a cut card, or one with files, is offered as a message. */
 function entry(card: Card): Block[] {
-  const brief = { ...card, notes: card.notes.length > 0 ? [card.notes.join(" · ")] : [], buttons: [] };
+  const brief = { ...card, notes: card.notes.length > 0 ? [card.notes.join(" · ")] : [] };
   const { blocks, cut } = cardBlocks(brief, CARD_CHARS, "Have the card sent to you to read it all.");
-  const whole = !cut && card.attachments.length === 0 && card.buttons.length <= 25;
-  const send = { label: "Send me the card", data: SEND_CARD + card.ticketId };
-  return [{ type: "divider" }, ...blocks, ...buttonRows(whole ? card.buttons : [send])];
+  const send = buttonRow([{ label: "Send me the card", data: SEND_CARD + card.ticketId }]);
+  const whole = !cut && card.attachments.length === 0;
+  return [
+    { type: "divider" },
+    ...(whole ? blocks : [...blocks.filter(({ type }) => type !== "actions"), send]),
+  ];
 }

@@ -3,7 +3,7 @@ import type { types } from "@slack/bolt";
 import { ANYONE, Undeliverable } from "../../approvals/types.js";
 import { RUN_TOPIC } from "../../engine/types.js";
 import { digest } from "../../json.js";
-import type { Reader } from "../../store/types.js";
+import { allItems } from "../../store/paging.js";
 import { isRefusal } from "../identity.js";
 import type { Slack } from "./context.js";
 import { CARDS_AT_HOME, renderHome, renderHomeRefusal } from "./home-view.js";
@@ -86,7 +86,9 @@ export function createHomeTab(slack: Slack): HomeTab {
 
   /** The viewers whom changes to these runs concern; with no runs named, all of them. */
   async function refresh(rootIds?: string[]): Promise<void> {
-    const viewers = await allViewers(store.read);
+    const viewers = (await allItems((paging) => store.read.records.list(VIEWERS, paging))).map(
+      ({ key }) => key,
+    );
     if (viewers.length === 0) return;
     const concerned = new Set(rootIds ? [] : [ANYONE]);
     for (const id of rootIds ?? []) {
@@ -137,15 +139,4 @@ export function createHomeTab(slack: Slack): HomeTab {
       };
     },
   };
-}
-
-async function allViewers(reader: Reader): Promise<string[]> {
-  const users: string[] = [];
-  let after: string | undefined;
-  do {
-    const { items, next } = await reader.records.list(VIEWERS, { after, limit: 500 });
-    users.push(...items.map(({ key }) => key));
-    after = next ?? undefined;
-  } while (after);
-  return users;
 }

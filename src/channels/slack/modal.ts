@@ -1,6 +1,7 @@
 import type { types } from "@slack/bolt";
 import { z } from "zod";
 import type { Card, TapAction } from "../../approvals/types.js";
+import type { Choice } from "../../flow/types.js";
 import { clip } from "../fit.js";
 import type { Form, FormEntry, FormRef, Reply } from "../types.js";
 import { plain } from "./blocks.js";
@@ -31,7 +32,7 @@ export type ModalState = { form: FormRef; chat?: z.infer<typeof Metadata>["chat"
 export function renderModal(form: Form, card: Card, chat: ModalState["chat"]): types.ModalView {
   const { ticketId, revision, action } = form;
   const shown = { ...card, buttons: [], notes: [], expiresAt: undefined, link: undefined };
-  const approves = card.kind === "confirmation" && form.title.startsWith("Approve");
+  const approves = card.kind === "confirmation" && action === "answer";
   return {
     type: "modal",
     title: plain(form.title, 24),
@@ -41,7 +42,7 @@ export function renderModal(form: Form, card: Card, chat: ModalState["chat"]): t
     blocks: [
       ...cardBlocks(shown, CARD_CHARS, "Read it on the card.").blocks,
       { type: "divider" },
-      ...form.entries.map(input),
+      ...form.entries.map((entry, index) => input(entry, index, card.form.choices)),
     ],
   };
 }
@@ -83,7 +84,7 @@ function listed({ options }: FormEntry): string[] | undefined {
   return options && options.length > 0 && options.length <= MENU_OPTIONS ? options : undefined;
 }
 
-function input(entry: FormEntry, index: number): types.InputBlock {
+function input(entry: FormEntry, index: number, choices: Choice[] = []): types.InputBlock {
   const tooLong = (entry.value?.length ?? 0) > INPUT_CHARS;
   const hint = tooLong
     ? "The present value is too long to show here. Leave this empty to keep it."
@@ -94,14 +95,17 @@ function input(entry: FormEntry, index: number): types.InputBlock {
     label: plain(entry.label, 200),
     hint: hint ? plain(hint, 500) : undefined,
     optional: !entry.required,
-    element: element(tooLong ? { ...entry, value: undefined } : entry),
+    element: element(tooLong ? { ...entry, value: undefined } : entry, choices),
   };
 }
 
-function element(entry: FormEntry): types.InputBlockElement {
+function element(entry: FormEntry, choices: Choice[]): types.InputBlockElement {
   const { schema, value } = entry;
   const action_id = "value";
-  const options = listed(entry)?.map((text, index) => ({ text: plain(text, 75), value: String(index) }));
+  const options = listed(entry)?.map((text, index) => ({
+    text: plain(choices[index]?.label ?? text, 75),
+    value: String(index),
+  }));
   if (options) {
     const initial_option = options[entry.options?.indexOf(value ?? "") ?? -1];
     const type = options.length <= RADIO_OPTIONS ? "radio_buttons" : "static_select";
