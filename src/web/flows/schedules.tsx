@@ -1,0 +1,158 @@
+import { useState } from "preact/hooks";
+import type { Fields } from "../../flow/types.js";
+import type { JsonObject } from "../../json.js";
+import { post, send } from "../lib/api.js";
+import { usePeople } from "../lib/people.js";
+import { useAction, useGet } from "../lib/resource.js";
+import { useSession } from "../lib/session.js";
+import type { Flow, Schedule } from "../lib/wire.js";
+import { Button } from "../ui/button.js";
+import { AskFirst, Dialog } from "../ui/dialog.js";
+import { Form } from "../ui/form.js";
+import { Fact, Panel, Status } from "../ui/page.js";
+import { Empty, Loaded, Notice, Problem } from "../ui/states.js";
+import { Time } from "../ui/time.js";
+import { inputsField } from "./inputs.js";
+
+export function Schedules({ flow }: { flow: Flow }) {
+  const list = useGet<{ schedules: Schedule[] }>(`/api/schedules?flow=${flow.name}`, { live: true });
+  const [editing, setEditing] = useState<Schedule | "new">();
+  const close = () => {
+    setEditing(undefined);
+    list.reload();
+  };
+  const add = (
+    <Button icon="plus" onClick={() => setEditing("new")}>
+      New schedule
+    </Button>
+  );
+  return (
+    <>
+      <Loaded from={list}>
+        {({ schedules }) =>
+          schedules.length ? (
+            <>
+              <div class="columns">
+                {schedules.map((schedule) => (
+                  <Entry
+                    key={schedule.id}
+                    schedule={schedule}
+                    onEdit={() => setEditing(schedule)}
+                    onChange={list.reload}
+                  />
+                ))}
+              </div>
+              <div>{add}</div>
+            </>
+          ) : (
+            <Empty icon="clock" title="No schedules">
+              <p>A schedule makes this request by itself, at set times. It needs the same approvals.</p>
+              {add}
+            </Empty>
+          )
+        }
+      </Loaded>
+      {editing && <Editor flow={flow} schedule={editing === "new" ? undefined : editing} onClose={close} />}
+    </>
+  );
+}
+
+function Entry({ schedule, onEdit, onChange }: { schedule: Schedule; onEdit(): void; onChange(): void }) {
+  const { paused, last_at, last_run_id, last_error } = schedule;
+  const path = `/api/schedules/${encodeURIComponent(schedule.id)}`;
+  const { run, busy, error } = useAction();
+  const toggle = () => run(() => send("PATCH", path, { body: { paused: !paused } }).then(onChange));
+  return (
+    <Panel
+      title={schedule.cron}
+      aside={<Status status={paused ? "paused" : "active"} tone={paused ? "neutral" : "good"} />}
+    >
+      <dl class="facts">
+        <Fact label="Time zone">{schedule.timezone}</Fact>
+        <Fact label="In the name of">{schedule.run_as}</Fact>
+        {last_at && (
+          <Fact label="Last time">
+            <Time at={last_at} exact /> {last_run_id && <a href={`/runs/${last_run_id}`}>See the run</a>}
+          </Fact>
+        )}
+        {schedule.next_times.length > 0 && (
+          <Fact label="Next, your time">
+            <ul class="bare">
+              {schedule.next_times.map((at) => (
+                <li key={at}>
+                  <Time at={at} exact />
+                </li>
+              ))}
+            </ul>
+          </Fact>
+        )}
+      </dl>
+      {last_error && (
+        <Notice tone="bad" icon="alert">
+          The last time started no run: {last_error}
+        </Notice>
+      )}
+      <Problem error={error} />
+      <div class="row">
+        <Button small busy={busy} onClick={toggle}>
+          {paused ? "Resume" : "Pause"}
+        </Button>
+        {schedule.source === "file" ? (
+          <span class="fine">To change it, edit the flow's file.</span>
+        ) : (
+          <>
+            <Button small onClick={onEdit}>
+              Edit
+            </Button>
+            <AskFirst
+              danger
+              text="Delete"
+              title="Delete this schedule?"
+              verb="Delete the schedule"
+              action={() => send("DELETE", path)}
+            >
+              <p>Runs that it has already started go on.</p>
+            </AskFirst>
+          </>
+        )}
+      </div>
+    </Panel>
+  );
+}
+
+function Editor({ flow, schedule, onClose }: { flow: Flow; schedule?: Schedule; onClose(): void }) {
+  const { id } = useSession();
+  const fields: Fields = {
+    cron: {
+      type: "string",
+      title: "When",
+      description: "Cron: minute, hour, day, month, weekday. 0 9 * * 1 is Mondays at 9:00.",
+    },
+    timezone: { type: "string", title: "Time zone" },
+    missed: {
+      title: "After downtime",
+      enum: ["latest", "skip"],
+      enumNames: ["Make up for it once", "Skip what was missed"],
+    },
+    run_as: usePeople().field("In the name of"),
+    ...inputsField(flow),
+  };
+  const here = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  const { cron, timezone = here, missed = "latest", run_as = id, inputs = {} } = schedule ?? {};
+  const save = async (values: JsonObject) => {
+    if (schedule) await send("PATCH", `/api/schedules/${encodeURIComponent(schedule.id)}`, { body: values });
+    else await post("/api/schedules", { ...values, flow: flow.name });
+    onClose();
+  };
+  return (
+    <Dialog title={schedule ? "Edit the schedule" : "New schedule"} onClose={onClose}>
+      <Form
+        fields={fields}
+        values={{ ...(cron && { cron }), timezone, missed, run_as, inputs }}
+        verb="Save"
+        onSubmit={save}
+        onCancel={onClose}
+      />
+    </Dialog>
+  );
+}

@@ -1,0 +1,123 @@
+import { humanize } from "../../text/humanize.js";
+import { get } from "../lib/api.js";
+import { duration } from "../lib/format.js";
+import { useLoad } from "../lib/resource.js";
+import type { Run, Step } from "../lib/wire.js";
+import { Attachments } from "../tickets/attachments.js";
+import { Data } from "../ui/data.js";
+import { Diagram } from "../ui/diagram.js";
+import { Fact, Page, Panel, Status } from "../ui/page.js";
+import { Loaded, Notice } from "../ui/states.js";
+import { Time } from "../ui/time.js";
+import { History } from "./history.js";
+import { RunControls } from "./run-controls.js";
+import { Steps } from "./steps.js";
+
+interface Detail {
+  run: Run;
+  steps: Step[];
+  /** Changes are announced under the id of the whole request. */
+  rootId: string;
+}
+
+async function load(id: string): Promise<Detail> {
+  const [run, { steps }] = await Promise.all([
+    get<Run>(`/api/runs/${id}`),
+    get<{ steps: Step[] }>(`/api/runs/${id}/steps`),
+  ]);
+  let root = run;
+  while (root.parent_run_id) root = await get<Run>(`/api/runs/${root.parent_run_id}`);
+  return { run, steps, rootId: root.run_id };
+}
+
+export function RunPage({ id }: { id: string }) {
+  const detail = useLoad(
+    id,
+    () => load(id),
+    (now) => ({ live: now?.rootId }),
+  );
+  return <Loaded from={detail}>{(data) => <RunDetail {...data} />}</Loaded>;
+}
+
+function RunDetail({ run, steps, rootId }: Detail) {
+  const ended = run.status !== "running" && run.status !== "waiting";
+  const ticketId = run.ticket_id ?? steps.findLast((step) => step.ticket_id)?.ticket_id;
+  const said = run.result ?? run.reply;
+  return (
+    <Page
+      title={`${humanize(run.flow)} run`}
+      back={{ href: "/runs", label: "Runs" }}
+      actions={<RunControls run={run} />}
+    >
+      {run.status === "failed" && run.error && (
+        <Notice tone="bad" icon="alert">
+          <span>
+            {run.error.step ? `Failed at ${run.error.step}: ` : "Failed: "}
+            {run.error.message} <code>{run.error.code}</code>
+          </span>
+        </Notice>
+      )}
+      <div class="columns">
+        <div class="stack">
+          <Panel title="Summary" aside={<Status status={run.status} />}>
+            <dl class="facts">
+              <Fact label="Flow">
+                <a href={`/flows/${run.flow}`}>{humanize(run.flow)}</a>
+              </Fact>
+              <Fact label="Requester">
+                {run.requester_name} <span class="fine">by {run.channel}</span>
+              </Fact>
+              <Fact label="Started">
+                <Time at={run.created_at} exact />
+              </Fact>
+              {ended && <Fact label="Took">{duration(run.updated_at - run.created_at)}</Fact>}
+              {run.wake_at && (
+                <Fact label="Next timer">
+                  <Time at={run.wake_at} exact />
+                </Fact>
+              )}
+              {ticketId && (
+                <Fact label="Request">
+                  <a href={`/requests/${ticketId}`}>
+                    {run.ticket_id ? "See who it waits for" : "See the decisions"}
+                  </a>
+                </Fact>
+              )}
+              <RunLink label="Part of" id={run.parent_run_id} text="The parent run" />
+              <RunLink label="Forked from" id={run.fork_of} text="The original run" />
+              {said && (
+                <Fact label="Result">
+                  <span class="literal">{said}</span>
+                </Fact>
+              )}
+              <Fact label="Id">
+                <code>{run.run_id}</code>
+              </Fact>
+            </dl>
+            <Attachments files={run.attachments} runId={run.run_id} />
+            <Data title="Inputs" value={run.inputs} />
+            <Data title="Outputs" value={run.outputs} />
+          </Panel>
+          <Steps steps={steps} />
+        </div>
+        <div class="stack">
+          <Diagram
+            path={`/api/runs/${run.run_id}/diagram`}
+            alt="The run's steps and how far each has got, as also listed under Steps"
+            live={rootId}
+          />
+          <History run={run} live={rootId} />
+        </div>
+      </div>
+    </Page>
+  );
+}
+
+function RunLink({ label, id, text }: { label: string; id: string | null; text: string }) {
+  if (!id) return null;
+  return (
+    <Fact label={label}>
+      <a href={`/runs/${id}`}>{text}</a>
+    </Fact>
+  );
+}

@@ -1,0 +1,85 @@
+import { humanize } from "../../text/humanize.js";
+import { useFlows } from "../lib/flows.js";
+import { usePeople } from "../lib/people.js";
+import { usePaged } from "../lib/resource.js";
+import { useQuery, withQuery } from "../lib/router.js";
+import { useSession } from "../lib/session.js";
+import type { RunRow } from "../lib/wire.js";
+import { brief } from "../ui/data.js";
+import { Filter, Page, Status } from "../ui/page.js";
+import { Empty, Loaded } from "../ui/states.js";
+import { More, Table } from "../ui/table.js";
+import { Time } from "../ui/time.js";
+
+const STATUSES = ["running", "waiting", "completed", "rejected", "expired", "cancelled", "failed"];
+
+export function RunsPage() {
+  const { admin } = useSession();
+  const [flow, setFlow] = useQuery("flow");
+  const [status, setStatus] = useQuery("status");
+  const [requester, setRequester] = useQuery("requester");
+  const list = usePaged<RunRow>(withQuery("/api/runs?limit=25", { flow, status, requester }), "runs", {
+    live: true,
+  });
+  const flows = useFlows().data?.flows ?? [];
+  const people = usePeople();
+  const ids = people.data?.people.map((person) => person.id) ?? [];
+
+  return (
+    <Page title="Runs" lead={admin ? "Everyone's requests, newest first." : "Your requests, newest first."}>
+      <search class="row filters">
+        <Filter
+          label="Flow"
+          all="All flows"
+          value={flow}
+          options={flows.map((each) => each.name)}
+          onChange={setFlow}
+        />
+        <Filter label="Status" all="Any status" value={status} options={STATUSES} onChange={setStatus} />
+        {admin && ids.length > 0 && (
+          <Filter
+            label="Requester"
+            all="Everyone"
+            value={requester}
+            options={ids}
+            name={people.nameOf}
+            onChange={setRequester}
+          />
+        )}
+      </search>
+      <Loaded from={list}>
+        {(runs) =>
+          runs.length ? (
+            <div class="panel">
+              <Table
+                label="Runs"
+                rows={runs}
+                rowKey={(run) => run.run_id}
+                columns={{
+                  Flow: (run) => <a href={`/runs/${run.run_id}`}>{humanize(run.flow)}</a>,
+                  Status: (run) => <Status status={run.status} />,
+                  Requester: (run) => run.requester_name,
+                  Started: (run) => <Time at={run.created_at} />,
+                  Result: (run) => run.result && <span class="muted clamp">{brief(run.result)}</span>,
+                }}
+              />
+            </div>
+          ) : (
+            <NoRuns filtered={Boolean(flow || status || requester)} />
+          )
+        }
+      </Loaded>
+      <More list={list} />
+    </Page>
+  );
+}
+
+function NoRuns({ filtered }: { filtered: boolean }) {
+  return (
+    <Empty icon="runs" title={filtered ? "Nothing matches" : "No runs yet"}>
+      <a class="button" href={filtered ? "/runs" : "/"}>
+        {filtered ? "Clear the filters" : "Make a request"}
+      </a>
+    </Empty>
+  );
+}
