@@ -125,7 +125,7 @@ async function cancel(call: Call): Promise<string> {
     return `Withdrawn: ${only.summary}`;
   }
   const list = open.map(({ ref, summary }) => `• ${summary}\n   ${slash}cancel ${ref}`);
-  const question = "Which one? Send the line under it.";
+  const question = "Which one? Use the command under it.";
   return [args ? `None of your open requests has that reference. ${question}` : question, ...list].join("\n");
 }
 

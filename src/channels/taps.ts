@@ -77,28 +77,18 @@ function decisionOf(tap: Tap, ticket: Ticket): Decision | undefined {
 }
 
 /** Refuses before the person has typed anything. `decide` has the last word afterwards. */
-async function openForm(door: Door, ticket: Ticket, ref: FormRef, actor: Actor): Promise<Form> {
-  const refuse = async (code: string, message: string): Promise<never> => {
-    await door.approvals.refused(ticket.id, actor, code);
-    throw new CountersignError("forbidden", code, message);
-  };
+async function openForm({ approvals }: Door, ticket: Ticket, ref: FormRef, actor: Actor): Promise<Form> {
   const own = actor.id === ticket.requester;
-  if (ticket.status !== "open") await refuse("already_settled", `This is already ${ticket.status}.`);
-  if (!(own && ref.action === "ask") && !door.approvals.canDecide(ticket, actor)) {
-    if (own) await refuse("own_request", "You can't decide your own request.");
-    if (ticket.votes.some((vote) => vote.by === actor.id)) {
-      await refuse("already_voted", "You have already approved this.");
-    }
-    await refuse("not_eligible", "This request is not yours to decide.");
+  const voted = ticket.votes.some((vote) => vote.by === actor.id);
+  const talking = ref.action === "ask" ? own || voted : ref.action === "reason" && voted;
+  const allowed = ticket.status === "open" && (talking || approvals.canDecide(ticket, actor));
+  if (!allowed || (ref.action !== "ask" && ref.revision !== ticket.revision)) {
+    // No ticket has this revision, so `decide` only says what stands in the way, and audits the attempt.
+    await approvals.decide(ticket.id, { decision: "edit", revision: -1 }, actor);
   }
-  if (ref.action !== "ask" && ref.revision !== ticket.revision) {
-    await refuse(
-      "stale_revision",
-      "The values have changed since. Read the card again, and use its buttons.",
-    );
-  }
-  const form = formFor(ticket, await door.approvals.card(ticket), ref.action, own);
-  return form.entries.length > 0 ? form : refuse("invalid_decision", "Nothing here can be changed.");
+  const form = formFor(ticket, await approvals.card(ticket), ref.action, own);
+  if (form.entries.length > 0) return form;
+  throw new CountersignError("invalid", "invalid_edit", "Nothing on this ticket can be edited.");
 }
 
 async function decide(door: Door, before: Ticket, decision: Decision, actor: Actor): Promise<Reply> {

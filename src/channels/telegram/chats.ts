@@ -18,8 +18,8 @@ export function createChats(core: Core, api: Api, { chatId }: TelegramSettings):
 
   // The cards in the old group can no longer be edited, so the open ones are posted again.
   store.handle<{ from: string; to: string }>(MOVES, async ({ from, to }) => {
-    for await (const { ticketId, posted } of openCards(core)) {
-      if (posted.chat === from) await outbox.resend(ticketId, { channel: "telegram", chat: to });
+    for await (const { ticketId, posted, person } of openCards(core)) {
+      if (posted.chat === from) await outbox.resend(ticketId, { channel: "telegram", chat: to }, person);
     }
   });
 

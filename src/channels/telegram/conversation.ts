@@ -79,12 +79,18 @@ export function createConversation(
       args: code,
       private: direct,
     });
-    // Until now the bot may not have been allowed to write to this person.
-    for (const { ticketId, place, person } of direct ? await outbox.undelivered() : []) {
-      if (place.channel === "telegram" && place.chat === from.account)
+    if (direct) await sendMissedCards(from.account);
+    return reply;
+  }
+
+  /** Until the person pressed Start, the bot was not allowed to write to them. */
+  async function sendMissedCards(chat: string): Promise<void> {
+    for (const { ticketId, place, person, refused } of await outbox.undelivered()) {
+      if (!refused || place.channel !== "telegram" || place.chat !== chat) continue;
+      const copies = await outbox.copies(ticketId);
+      if (copies.every((copy) => copy.place.chat !== chat || copy.refused))
         await outbox.resend(ticketId, place, person);
     }
-    return reply;
   }
 
   async function message(message: Message, parts: Message[]): Promise<void> {
@@ -114,7 +120,9 @@ export function createConversation(
       const reply = await start(incoming, command.args);
       await door.answer(incoming, unset && !isDirect(from.place) ? `${reply}\n\n${setting}` : reply);
     } else {
-      await door.answer(incoming, await door.command({ ...command, from, private: isDirect(from.place) }));
+      const reply = await door.command({ ...command, from, private: isDirect(from.place) });
+      // Tapping a command sends only its first word, so a reference is joined to it.
+      await door.answer(incoming, reply.replace(/^( +\/cancel) (\w+)$/gm, "$1_$2"));
     }
   }
 

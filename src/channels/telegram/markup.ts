@@ -9,6 +9,9 @@ const MOST_ENTITIES = 100;
 const NOT_PLAIN =
   /[@\n]|(?<![\p{L}\d<])[/#]\w|\$[A-Z]{2}|[\p{L}\d]\.\p{L}{2}|\d\.\d+\.\d+\.\d|:\/\/|\+\d{6}/u;
 
+/** In a plain message: a mention, or a command inside somebody's quoted words. The bot's own stay live. */
+const NOT_FOR_TAPPING = /(?<!\w)@\w+|\/(?<=“.*\/)(?<![\w/]\/)\w+/gs;
+
 export function escapeHtml(text: string): string {
   return wellFormed(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
@@ -35,10 +38,8 @@ export function wellFormed(text: string): string {
 export function plainMessages(whole: string): { text: string; entities: MessageEntity[] }[] {
   const parts = splitText(wellFormed(whole), MESSAGE_CHARS).flatMap((part) => part.trim() || []);
   return parts.map((text) => {
-    const mentions = [...text.matchAll(/(?<!\w)@\w+/g)].map(
-      (found) => [found.index, found[0].length] as const,
-    );
-    const spans = mentions.length > MOST_ENTITIES ? [[0, text.length] as const] : mentions;
+    const found = [...text.matchAll(NOT_FOR_TAPPING)].map((match) => [match.index, match[0].length] as const);
+    const spans = found.length > MOST_ENTITIES ? [[0, text.length] as const] : found;
     return { text, entities: spans.map(([offset, length]) => ({ type: "code", offset, length })) };
   });
 }

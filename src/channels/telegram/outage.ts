@@ -21,8 +21,9 @@ export function createOutageWatch(core: Core): OutageWatch {
 
   store.handle(OUTAGE, async () => {
     const chats = new Map<string, Posted>();
-    for await (const { posted } of openCards(core))
-      if (!chats.has(posted.chat)) chats.set(posted.chat, posted);
+    for await (const { posted, refused } of openCards(core)) {
+      if (!refused && !chats.has(posted.chat)) chats.set(posted.chat, posted);
+    }
     const notice =
       "I was out of touch with Telegram for a while, and taps from that time may be lost. " +
       "If you tapped a card that still has its buttons, please tap again. /pending shows what waits for you.";

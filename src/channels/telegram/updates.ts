@@ -103,9 +103,9 @@ export function filesOf({ photo, document, message_id }: Message): IncomingFile[
   ];
 }
 
+/** `/name@bot args`, where `/name_arg` is the same as `/name arg`. */
 export function readCommand(text: string): { name: string; bot?: string; args: string } | undefined {
-  const found = text.match(/^\/(\w+)(?:@(\w+))?(?:\s|$)/);
-  return found
-    ? { name: (found[1] ?? "").toLowerCase(), bot: found[2], args: text.slice(found[0].length).trim() }
-    : undefined;
+  const [whole, name, joined, bot] = text.match(/^\/([a-z\d]+)(?:_(\w+))?(?:@(\w+))?(?:\s|$)/i) ?? [];
+  if (!whole || !name) return undefined;
+  return { name: name.toLowerCase(), bot, args: joined ?? text.slice(whole.length).trim() };
 }
