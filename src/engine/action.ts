@@ -2,7 +2,7 @@ import type { FlowDefinition, JsonSchema } from "../flow/types.js";
 import type { Json, JsonObject } from "../json.js";
 import type { Person } from "../people/types.js";
 import type { Tx } from "../store/types.js";
-import type { AskRequest, Origin, Settlement } from "./types.js";
+import type { AskRequest, ChildResult, Origin, Settlement } from "./types.js";
 
 interface ActionBase {
   name: string;
@@ -46,6 +46,11 @@ export interface StepContext {
   /** The same on every attempt at this step, and after any crash. */
   idempotencyKey: string;
   now: number;
+  /**
+   * For each `verbatim` parameter, and each text in one that is written as a list (`args.0`):
+   * the author's text at even indexes, and evaluated values at odd ones.
+   */
+  parts: Record<string, string[]>;
 }
 
 export interface InlineContext extends StepContext {
@@ -55,7 +60,7 @@ export interface InlineContext extends StepContext {
 }
 
 /**
- * `ask`, `call` and `park` end this invocation: their promise never settles, and nothing waits in
+ * `ask`, `call`, `delegate` and `park` end this invocation: their promise never settles, and nothing waits in
  * memory. When the answer comes, `run` starts again from the top and they resolve at once.
  */
 export interface ActionContext extends StepContext {
@@ -64,20 +69,20 @@ export interface ActionContext extends StepContext {
   signal: AbortSignal;
   /** The step's `uses`. */
   uses: string[];
-  /** For each `verbatim` parameter: the author's text at even indexes, evaluated values at odd ones. */
-  parts: Record<string, string[]>;
   /** Does `work` once and records its result. */
   record<T>(name: string, work: () => T | Promise<T>): Promise<T>;
   /** Opens a ticket. A rejection or expiry ends the run, so only an approval or answer comes back. */
   ask(request: AskRequest): Promise<Settlement>;
   /** Runs a child flow and gives its outputs. Any other ending becomes this step's. */
   call(flow: string | FlowDefinition, inputs: JsonObject): Promise<JsonObject>;
+  /** As `call`, but every ending comes back as data. */
+  delegate(flow: string | FlowDefinition, inputs: JsonObject): Promise<ChildResult>;
   /** Waits for `engine.unpark` with this step and name. */
   park(name: string): Promise<Json>;
   progress(data: Json): Promise<void>;
 }
 
-/** Fails a step with a stable code. Any other throw becomes `action_failed`. */
+/** Fails a step with a stable code; the code `rejected` ends the run as rejected. Any other throw becomes `action_failed`. */
 export class ActionError extends Error {
   override name = "ActionError";
 

@@ -101,10 +101,20 @@ export interface RunView {
   outputs: JsonObject | null;
   reply: string | null;
   error: StepFailure | null;
+  /** Why it did not go through, in the words of whoever or whatever stopped it. */
+  reason: string | null;
   /** The next timer: a wait, a retry or a timeout. */
   wakeAt: number | null;
   createdAt: number;
   updatedAt: number;
+}
+
+export interface ChildResult {
+  runId: string;
+  status: Ending;
+  outputs: JsonObject | null;
+  reply: string | null;
+  error: StepFailure | null;
 }
 
 export interface Breakpoint {

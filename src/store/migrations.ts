@@ -27,7 +27,7 @@ const MIGRATIONS: ((dialect: Dialect) => string)[] = [
       id ${key} PRIMARY KEY, root_id ${key} NOT NULL, requester ${key} NOT NULL, flow TEXT NOT NULL,
       kind TEXT NOT NULL, status TEXT NOT NULL, created_at BIGINT NOT NULL, search TEXT NOT NULL,
       data TEXT NOT NULL);
-    CREATE INDEX tickets_by_root ON tickets (root_id);
+    CREATE INDEX tickets_by_root ON tickets (root_id, id);
     CREATE INDEX tickets_open ON tickets (id) WHERE status = 'open';
     CREATE TABLE waiting (
       person ${key} NOT NULL, ticket_id ${key} NOT NULL, PRIMARY KEY (person, ticket_id)) ${keyOnly};

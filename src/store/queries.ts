@@ -5,7 +5,7 @@ import { ticketQueries } from "./tickets.js";
 import type { LedgerEntry, StoredFile, Tx } from "./types.js";
 
 /** The tables that both databases keep alike. Jobs, locks and notifications are each one's own. */
-export type Queries = Omit<Tx, "lock" | "notify" | "afterCommit" | "jobs" | "audit">;
+export type Queries = Omit<Tx, "lock" | "notify" | "afterCommit" | "failed" | "jobs" | "audit">;
 
 export function createQueries(sql: Sql, clock: Clock): Queries {
   return {

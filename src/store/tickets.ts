@@ -48,9 +48,12 @@ export function ticketQueries(sql: Sql): Tx["tickets"] {
   return {
     get: (id) => oneData(sql, "SELECT data FROM tickets WHERE id = ?", [id]),
 
-    async ofRoot(rootId) {
-      const rows = await sql.all<DataRow>("SELECT data FROM tickets WHERE root_id = ? ORDER BY id", [rootId]);
-      return rows.map(parseData<Ticket>);
+    async ofRoot(rootId, latest = Number.MAX_SAFE_INTEGER) {
+      const rows = await sql.all<DataRow>(
+        "SELECT data FROM tickets WHERE root_id = ? ORDER BY id DESC LIMIT ?",
+        [rootId, latest],
+      );
+      return rows.map(parseData<Ticket>).reverse();
     },
 
     async inbox(person, anyone, filter) {

@@ -1,7 +1,16 @@
 import type { Ticket } from "../approvals/types.js";
+import type { Clock } from "../clock.js";
 import type { Run, RunStatus } from "../engine/types.js";
 import type { FlowDefinition } from "../flow/types.js";
 import type { JsonObject } from "../json.js";
+import type { Logger } from "../log.js";
+
+export interface StoreOptions {
+  clock: Clock;
+  log: Logger;
+  /** Opens the store beside the process that drives it. A guest must not start jobs or change runs. */
+  guest?: boolean;
+}
 
 export interface Store {
   readonly kind: "sqlite" | "postgres";
@@ -147,8 +156,8 @@ export interface Reader {
   };
   tickets: {
     get(id: string): Promise<Ticket | undefined>;
-    /** Of a run and its child runs, oldest first. */
-    ofRoot(rootId: string): Promise<Ticket[]>;
+    /** Of a run and its child runs, oldest first; with `latest`, only so many of the newest. */
+    ofRoot(rootId: string, latest?: number): Promise<Ticket[]>;
     /** Open tickets that wait for the person, oldest first. `anyone` adds those open to any member. */
     inbox(person: string, anyone: boolean, filter: TicketFilter): Promise<Page<Ticket>>;
     /** Oldest first. */
@@ -185,6 +194,8 @@ export interface Tx extends Reader {
   lock(name: string): Promise<void>;
   notify(topic: string, message: string): void;
   afterCommit(callback: () => void): void;
+  /** Whether the error is the database's own, after which the transaction must be given up. */
+  failed(error: unknown): boolean;
   runs: Reader["runs"] & { add(run: Run): Promise<void>; update(run: Run): Promise<void> };
   definitions: Reader["definitions"] & { add(hash: string, flow: FlowDefinition): Promise<void> };
   streams: Reader["streams"] & {

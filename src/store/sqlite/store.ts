@@ -1,21 +1,12 @@
 import Database from "better-sqlite3";
-import type { Clock } from "../../clock.js";
-import type { Logger } from "../../log.js";
 import { appendAudit, auditQueries } from "../audit.js";
 import { createQueries } from "../queries.js";
 import { Topics } from "../topics.js";
-import type { AuditEvent, Reader, Store, Tx } from "../types.js";
+import type { AuditEvent, Reader, Store, StoreOptions, Tx } from "../types.js";
 import { SharedCommits } from "./commits.js";
 import { databasePath, lockDataDir, openDatabase, type SyncSql, sqlOf } from "./file.js";
 import { JobTable } from "./jobs.js";
 import { Worker } from "./worker.js";
-
-export interface StoreOptions {
-  clock: Clock;
-  log: Logger;
-  /** Opens the store beside the process that drives it. A guest must not start jobs or change runs. */
-  guest?: boolean;
-}
 
 const DEFAULT_CONCURRENCY = 16;
 
@@ -56,6 +47,7 @@ export function openSqlite(dataDir: string, { clock, log, guest }: StoreOptions)
     lock: async () => {},
     notify: (topic, message) => void after.push(() => topics.publish(topic, message)),
     afterCommit: (callback) => void after.push(callback),
+    failed: (error) => error instanceof Database.SqliteError,
     audit: { ...auditQueries(sql), append: (event) => void audit.push(event) },
     jobs: {
       backlog: async () => jobs.backlog(),

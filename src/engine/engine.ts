@@ -1,0 +1,303 @@
+import type { Catalog } from "../catalog/types.js";
+import type { Base } from "../core.js";
+import { CountersignError } from "../errors.js";
+import { allSteps } from "../flow/steps.js";
+import type { FlowDefinition } from "../flow/types.js";
+import { newId } from "../ids.js";
+import { digest, type JsonObject } from "../json.js";
+import { LIMITS } from "../limits.js";
+import type { Actor, People } from "../people/types.js";
+import type { Attachment, Reader, Tx } from "../store/types.js";
+import type { Actions, Secrets } from "./action.js";
+import { Circuits } from "./circuit.js";
+import { cancel, checkStateEdit, defaultForkPoint, reopenGates, signal } from "./control.js";
+import { Drive } from "./drive.js";
+import { effectHandler } from "./effects.js";
+import type { RunEvent } from "./events.js";
+import { History } from "./history.js";
+import { parkKey } from "./invocation.js";
+import { opening, requesterOf } from "./opening.js";
+import { EFFECT_JOB, type Live, type Session, type TicketDesk, WAKE_JOB } from "./session.js";
+import { type Engine, RUN_TOPIC, type RunObserver, type RunView, type StartRequest } from "./types.js";
+import { liveChildren, stepDetails, viewOf } from "./view.js";
+import { Watchers } from "./watchers.js";
+
+export interface EngineDeps extends Base {
+  people: People;
+  actions: Actions;
+  flows: Catalog;
+  secrets: Secrets;
+  desk: TicketDesk;
+}
+
+const EFFECTS_AT_ONCE = 256;
+const RUN_KEYS = "run_keys";
+
+export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive } {
+  const { store, clock, people, flows } = deps;
+  const history = new History();
+  const observers: RunObserver[] = [];
+  const drive = new Drive({ ...deps, history, observers }, store);
+  const watchers = new Watchers(store);
+
+  store.handle(EFFECT_JOB, effectHandler({ ...deps, drive, circuits: new Circuits(clock) }), {
+    concurrency: EFFECTS_AT_ONCE,
+  });
+  store.handle<string>(WAKE_JOB, (runId) =>
+    drive.run(runId, async (_, live) => {
+      // This job is used up, so the next timer is stored even if it is the same, as after a clock was set back.
+      live.rearm = true;
+    }),
+  );
+
+  async function view(runId: string, reader: Reader = store.read): Promise<RunView> {
+    const run = await history.run(reader, runId);
+    const [own, children] = await history.peek(
+      reader,
+      run,
+      (state) => [viewOf(run, state), liveChildren(state)] as const,
+    );
+    const ticketIds = [...own.ticketIds];
+    for (const child of children) ticketIds.push(...(await view(child, reader)).ticketIds);
+    return { ...own, ticketIds, ticketId: ticketIds[0] ?? null };
+  }
+
+  async function startIn(tx: Tx, request: StartRequest): Promise<RunView> {
+    const { actor, idempotencyKey } = request;
+    const person = people.require(actor);
+    const flow = typeof request.flow === "string" ? flows.require(request.flow) : request.flow;
+    const id = newId("r");
+    const start = opening(id, flow, request.inputs, requesterOf(person), clock.now());
+    if (request.breakpoints?.length) {
+      people.requireAdmin(actor, "set breakpoints");
+      checkBreakpoints(flow, request.breakpoints);
+      start.breakpoints = request.breakpoints;
+    }
+    const attachments = await attachmentsOf(tx, request);
+    const earlier =
+      idempotencyKey && (await claimKey(tx, [person.id, idempotencyKey], [flow.name, start.inputs], id));
+    if (earlier) return view(earlier, tx);
+
+    return drive.fresh(tx, async (session) => {
+      const at = session.world.now;
+      const row = {
+        id,
+        rootId: id,
+        requester: person.id,
+        origin: { channel: actor.channel, ...request.origin },
+        attachments,
+      };
+      const live = await session.create(row, flow, [{ type: "run_started", ...start, at }]);
+      audit(
+        session,
+        live,
+        "request",
+        actor,
+        start.breakpoints && ({ breakpoints: start.breakpoints } as unknown as JsonObject),
+      );
+      await session.advance(live);
+      return session.view(id);
+    });
+  }
+
+  /** A child run is controlled through its root, since their fates are one. */
+  function control(
+    runId: string,
+    actor: Actor,
+    what: string,
+    work: (session: Session, live: Live) => Promise<void>,
+  ): Promise<RunView> {
+    people.require(actor);
+    return store.transaction(async (tx) => {
+      const { rootId, requester } = await history.run(tx, runId);
+      if (requester !== actor.id && !people.isAdmin(actor)) {
+        throw new CountersignError(
+          "forbidden",
+          "not_yours",
+          `Only the requester or an admin can ${what} this request.`,
+        );
+      }
+      return drive.family(tx, rootId, async (session) => {
+        const live = await session.load(rootId);
+        await work(session, live);
+        await session.advance(live);
+        return session.view(rootId);
+      });
+    });
+  }
+
+  const engine: Engine = {
+    start: (request) => store.transaction((tx) => startIn(tx, request)),
+    startIn,
+    view,
+    definition: (hash, reader = store.read) => history.definition(reader, hash),
+    steps: async (runId) => history.peek(store.read, await history.run(store.read, runId), stepDetails),
+    events: async (runId, from) => store.read.streams.read((await history.run(store.read, runId)).id, from),
+    observe: (observer) => void observers.push(observer),
+
+    async settled(run, options) {
+      if (typeof run !== "string" && run.status !== "running") return run;
+      const id = typeof run === "string" ? run : run.runId;
+      const { rootId } = await history.run(store.read, id);
+      await watchers.until(
+        rootId,
+        async () => (await history.run(store.read, id)).status !== "running",
+        options,
+      );
+      return view(id);
+    },
+
+    cancel: (runId, actor, reason) =>
+      control(runId, actor, "withdraw", async (session, live) => {
+        await cancel(session, live, actor, reason);
+        audit(session, live, "cancel", actor, reason ? { reason } : undefined);
+      }),
+
+    signal: (runId, given, actor) =>
+      control(runId, actor, "signal", async (session, live) => {
+        const halted = given.type === "retry" && live.state.ended?.error?.code === "halted";
+        if ((given.type === "retry" || given.type === "skip") && !halted)
+          people.requireAdmin(actor, `${given.type} a failed step`);
+        await signal(session, live, given, actor);
+        audit(session, live, "signal", actor, { signal: given.type === "signal" ? given.name : given.type });
+      }),
+
+    async fork(runId, { at, inputs }, actor) {
+      people.requireAdmin(actor, "fork a run");
+      const original = await history.run(store.read, runId);
+      const flow = await history.definition(store.read, original.definition);
+      const events = await store.read.streams.read<RunEvent>(runId);
+      const length = at ?? defaultForkPoint(events);
+      if (original.parent)
+        throw new CountersignError(
+          "invalid",
+          "invalid_fork",
+          `This is a child run. Fork ${original.rootId} instead.`,
+        );
+      if (!Number.isInteger(length) || length < 1 || length > events.length) {
+        throw new CountersignError(
+          "invalid",
+          "invalid_fork",
+          `Fork after an event from 1 to ${events.length}.`,
+        );
+      }
+      const kept = events.slice(0, length - (events[length - 1]?.type === "run_ended" ? 1 : 0));
+      const { requester, attachments, origin } = original;
+      return store.transaction((tx) =>
+        drive.fresh(tx, async (session) => {
+          const id = newId("r");
+          const row = {
+            id,
+            rootId: id,
+            requester,
+            attachments,
+            forkOf: runId,
+            origin: { channel: actor.channel, place: origin.place },
+          };
+          const live = await session.create(row, flow, [...kept]);
+          const edit =
+            inputs && Object.keys(inputs).length > 0 ? checkStateEdit(live.state, { inputs }) : undefined;
+          session.record(live, {
+            type: "run_forked",
+            from: runId,
+            by: actor.id,
+            deadline: session.freshDeadline(live),
+          });
+          reopenGates(session, live, actor.id, edit);
+          audit(session, live, "fork", actor, { from: runId, at: length });
+          await session.advance(live);
+          return session.view(id);
+        }),
+      );
+    },
+
+    unpark: (tx, runId, step, name, value) =>
+      drive.runIn(tx, runId, async (session, live) => {
+        if (live.state.nodes.get(step)?.phase !== "active") return;
+        session.record(live, { type: "effect_recorded", step, key: parkKey(name), value });
+      }),
+
+    async report(tx, runId, result) {
+      const { rootId } = await history.run(tx, runId);
+      await tx.lock(rootId);
+      await tx.runs.update({ ...(await history.run(tx, runId)), result });
+      tx.notify(RUN_TOPIC, rootId);
+    },
+
+    doubt: (runId) =>
+      drive.run(runId, async (session, live) => {
+        if (!live.state.ended || live.state.ended.status === "failed")
+          session.record(live, { type: "run_restored" });
+      }),
+  };
+  return { engine, drive };
+}
+
+function audit(
+  { tx, world }: Session,
+  { run, state }: Live,
+  type: string,
+  actor: Actor,
+  detail?: JsonObject,
+): void {
+  const { id: person, channel } = actor;
+  tx.audit.append({
+    at: world.now,
+    type,
+    person,
+    channel,
+    runId: run.id,
+    flow: run.flow,
+    digest: digest(state.inputs),
+    detail,
+  });
+}
+
+/** Gives the run that already has this key, or claims the key for `runId`. */
+async function claimKey(
+  tx: Tx,
+  owner: string[],
+  request: unknown,
+  runId: string,
+): Promise<string | undefined> {
+  const key = digest(owner);
+  await tx.lock(`${RUN_KEYS}:${key}`);
+  const earlier = await tx.records.get<{ runId: string; request: string }>(RUN_KEYS, key);
+  if (!earlier) return void (await tx.records.put(RUN_KEYS, key, { runId, request: digest(request) }));
+  if (earlier.request === digest(request)) return earlier.runId;
+  const message = "That idempotency key was used for a different request. Send a new key with a new request.";
+  throw new CountersignError("conflict", "idempotency_key_reused", message);
+}
+
+async function attachmentsOf(
+  tx: Tx,
+  { attachments: ids = [], actor }: StartRequest,
+): Promise<Attachment[] | undefined> {
+  if (ids.length > LIMITS.attachmentsPerRequest) {
+    throw new CountersignError(
+      "too_large",
+      "too_many_attachments",
+      `A request takes at most ${LIMITS.attachmentsPerRequest} files.`,
+    );
+  }
+  const attachments: Attachment[] = [];
+  for (const id of new Set(ids)) {
+    const file = await tx.files.get(id);
+    if (file?.owner !== actor.id)
+      throw new CountersignError(
+        "invalid",
+        "unknown_file",
+        "An attached file was not found. Upload it again.",
+      );
+    attachments.push({ id, name: file.name, type: file.type, size: file.size });
+  }
+  return attachments.length > 0 ? attachments : undefined;
+}
+
+function checkBreakpoints(flow: FlowDefinition, breakpoints: NonNullable<StartRequest["breakpoints"]>): void {
+  const ids = allSteps(flow).map((step) => step.id);
+  const unknown = breakpoints.find(({ step }) => !ids.includes(step.split(".").at(-1) as string));
+  if (!unknown) return;
+  const message = `${flow.name} has no step "${unknown.step}" to break at. Its steps are: ${ids.slice(0, 30).join(", ")}.`;
+  throw new CountersignError("invalid", "unknown_step", message);
+}

@@ -1,0 +1,9 @@
+import type { Config } from "../config.js";
+import type { Store, StoreOptions } from "./types.js";
+
+export async function openStore(
+  config: Pick<Config, "dataDir" | "databaseUrl">,
+  options: StoreOptions,
+): Promise<Store> {
+  return (await import("./sqlite/store.js")).openSqlite(config.dataDir, options);
+}
