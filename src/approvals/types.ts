@@ -41,7 +41,10 @@ export interface Ticket extends TicketRequest {
   remindAt?: number;
   escalateAt?: number;
   expiresAt?: number;
+  /** Those who approved the run before this ticket opened. Recovery goes to them. */
+  approvedRun?: string[];
   settlement?: Settlement;
+  withdrawn?: { by?: string; reason?: string };
   createdAt: number;
   settledAt?: number;
 }
@@ -171,7 +174,8 @@ export interface CardCopy {
   posted?: Posted;
   /** Of the card as last shown. */
   digest?: string;
-  /** What has been sent beside it: attachment ids, and `whole:<revision>` for a cut card. */
+  cut?: boolean;
+  /** What has been sent beside it: attachment ids, and `whole:<digest>` for a cut card. */
   beside?: string[];
   /** Why it has not been delivered. */
   error?: string;

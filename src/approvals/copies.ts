@@ -1,0 +1,34 @@
+import type { Place } from "../engine/types.js";
+import { allItems } from "../store/paging.js";
+import type { Reader, Tx } from "../store/types.js";
+import type { CardCopy } from "./types.js";
+
+const CARDS = "cards";
+/** The same rows again while they have an error, so that they can be listed without a scan. */
+const UNDELIVERED = "undelivered_cards";
+
+/** `slot` tells a ticket's copies on one channel apart: the approvals chat, a person, one message. */
+export interface StoredCopy extends CardCopy {
+  slot: string;
+}
+
+async function list(reader: Reader, collection: string, prefix?: string): Promise<StoredCopy[]> {
+  const rows = await allItems((paging) => reader.records.list<StoredCopy>(collection, { ...paging, prefix }));
+  return rows.map((row) => row.value);
+}
+
+export const copiesOf = (reader: Reader, ticketId: string): Promise<StoredCopy[]> =>
+  list(reader, CARDS, `${ticketId}/`);
+
+export const undeliveredCopies = (reader: Reader): Promise<StoredCopy[]> => list(reader, UNDELIVERED);
+
+export async function saveCopy(tx: Tx, copy: StoredCopy, open = true): Promise<void> {
+  const key = `${copy.ticketId}/${copy.place.channel}/${copy.slot}`;
+  await tx.records.put(CARDS, key, copy);
+  if (open && copy.error && !copy.posted) await tx.records.put(UNDELIVERED, key, copy);
+  else await tx.records.remove(UNDELIVERED, key);
+}
+
+export function samePlace(a: Place, b: Place): boolean {
+  return a.channel === b.channel && a.chat === b.chat && a.thread === b.thread;
+}

@@ -1,0 +1,168 @@
+import type { Base } from "../core.js";
+import type { Place, Run } from "../engine/types.js";
+import { messageOf } from "../errors.js";
+import { digest } from "../json.js";
+import type { People } from "../people/types.js";
+import { button, cardAsText } from "./card.js";
+import { copiesOf, type StoredCopy, samePlace, saveCopy } from "./copies.js";
+import type { Notices } from "./notices.js";
+import type { CardOutbox } from "./outbox.js";
+import { allowsRequester } from "./policy.js";
+import { ANYONE, type Card, type Channel, type Posted, type Ticket, Undeliverable } from "./types.js";
+
+export interface DeliveryDeps extends Base {
+  people: People;
+  outbox: CardOutbox;
+  notices: Notices;
+  card(ticket: Ticket): Promise<Card>;
+}
+
+/**
+ * Makes one channel agree with the ticket as it is now. It works from state and not from a list
+ * of changes, so it can be run again after any fault, and a late run never shows an old card.
+ */
+export async function deliver(deps: DeliveryDeps, channel: Channel, ticketId: string): Promise<void> {
+  const { read } = deps.store;
+  const ticket = await read.tickets.get(ticketId);
+  const run = ticket && (await read.runs.get(ticket.rootId));
+  if (!ticket || !run) return;
+  const stored = await copiesOf(read, ticketId);
+  const missing = ticket.status === "open" ? await missingCopies(deps, channel, ticket, run, stored) : [];
+  const copies = [...stored.filter((copy) => copy.place.channel === channel.name), ...missing];
+  if (copies.length === 0) return;
+  const card = await deps.card(ticket);
+  // One chat's trouble holds up no other copy.
+  const results = await Promise.allSettled(
+    copies.map((copy) => bringUpToDate(deps, channel, ticket, run, card, copy)),
+  );
+  for (const result of results) if (result.status === "rejected") throw result.reason;
+}
+
+async function missingCopies(
+  deps: DeliveryDeps,
+  channel: Channel,
+  ticket: Ticket,
+  run: Run,
+  stored: StoredCopy[],
+): Promise<StoredCopy[]> {
+  const directory = deps.people.directory();
+  const connected = deps.outbox.channels().map(({ name }) => name);
+  const refused = (place: Place): boolean =>
+    stored.some((copy) => copy.refused && samePlace(copy.place, place));
+
+  const routesTo = (person: string): Place[] => {
+    const direct = connected.flatMap((name) => {
+      const chat = directory?.get(person)?.[name];
+      return chat ? [{ channel: name, chat }] : [];
+    });
+    const usable = direct.filter((place) => !refused(place));
+    const asked = person === ticket.requester ? run.origin.place : undefined;
+    return usable.length === 0 && asked && !refused(asked) ? [asked] : usable;
+  };
+
+  const routes = ticket.waitingOn
+    .filter((id) => id !== ANYONE)
+    .map((person) => ({ person, places: routesTo(person) }));
+  const wanted: StoredCopy[] = routes.flatMap(({ person, places }) =>
+    places.map((place) => ({ ticketId: ticket.id, slot: `to:${place.chat}`, place, person })),
+  );
+  const reachable = routes.filter(({ places }) => places.length > 0).length;
+  const tooFew =
+    ticket.waitingOn.includes(ANYONE) ||
+    reachable < Math.min(routes.length, ticket.needed - ticket.votes.length);
+  // Without a directory the chat's members are not admins, and could do nothing with a breakpoint.
+  const useless = ticket.kind === "breakpoint" && !directory;
+  const shared = (ticket.announce || tooFew) && !useless ? await channel.approvalsChat() : undefined;
+  if (shared) wanted.push({ ticketId: ticket.id, slot: "approvals", place: shared });
+
+  const have = stored.filter((copy) => copy.place.channel === channel.name);
+  return wanted.filter(
+    ({ place, slot }) => place.channel === channel.name && !have.some((copy) => copy.slot === slot),
+  );
+}
+
+/** The requester gets a copy only to answer a question on it. */
+function cardFor(copy: StoredCopy, ticket: Ticket, card: Card): Card {
+  if (copy.person !== ticket.requester || allowsRequester(ticket) || ticket.status !== "open") return card;
+  return { ...card, buttons: [button(ticket, "Reply", "ask", { style: "primary" })] };
+}
+
+async function bringUpToDate(
+  deps: DeliveryDeps,
+  channel: Channel,
+  ticket: Ticket,
+  run: Run,
+  shared: Card,
+  given: StoredCopy,
+): Promise<void> {
+  const { store, log } = deps;
+  const open = ticket.status === "open";
+  let copy = given;
+  const save = (change: Partial<StoredCopy>): Promise<void> => {
+    copy = { ...copy, ...change };
+    return store.transaction((tx) => saveCopy(tx, copy, open));
+  };
+  if (!copy.posted && !open) return save({});
+  if (copy.refused) return;
+
+  const card = cardFor(copy, ticket, shared);
+  const shown = digest(card);
+  try {
+    if (copy.digest !== shown) {
+      const sent = copy.posted
+        ? { posted: copy.posted, ...(await channel.updateCard(copy.posted, card)) }
+        : await channel.sendCard(copy.place, card);
+      await save({ ...sent, digest: shown, error: undefined });
+    }
+    if (open)
+      await sendBeside(deps, channel, ticket, card, copy, (name) =>
+        save({ beside: [...(copy.beside ?? []), name] }),
+      );
+  } catch (err) {
+    const error = messageOf(err);
+    if (!(err instanceof Undeliverable)) {
+      if (copy.error !== error) await save({ error });
+      throw err;
+    }
+    log.warn(
+      { err, ticket: ticket.id, channel: channel.name, person: copy.person },
+      "A card cannot be delivered",
+    );
+    await store.transaction(async (tx) => {
+      await saveCopy(tx, { ...copy, error, refused: true }, open);
+      if (copy.posted) return;
+      // Another route may now be called for, on this channel or the other.
+      await deps.outbox.refresh(tx, ticket.id);
+      await deps.notices.undelivered(tx, ticket, run, copy);
+    });
+  }
+}
+
+/** Receipts, and the whole text of a card that was cut. */
+async function sendBeside(
+  deps: DeliveryDeps,
+  channel: Channel,
+  ticket: Ticket,
+  card: Card,
+  copy: StoredCopy,
+  sent: (name: string) => Promise<void>,
+): Promise<void> {
+  const whole = cardAsText(card);
+  const names = [
+    ...(copy.cut ? [`whole:${digest(whole).slice(0, 8)}`] : []),
+    ...(copy.person === ticket.requester ? [] : card.attachments.map(({ id }) => id)),
+  ];
+  for (const name of names.filter((n) => !copy.beside?.includes(n))) {
+    const file = name.startsWith("whole:")
+      ? { name: "request.txt", type: "text/plain", bytes: Buffer.from(whole) }
+      : await deps.store.read.files.get(name);
+    try {
+      if (file) await channel.sendFile(copy.posted as Posted, file);
+    } catch (err) {
+      if (!(err instanceof Undeliverable)) throw err;
+      const text = `${file?.name} could not be sent here (${err.message}). Read it in the web inbox before you decide.`;
+      await channel.sendText(copy.posted as Posted, text, copy.posted?.message);
+    }
+    await sent(name);
+  }
+}

@@ -1,0 +1,128 @@
+import type { Directory } from "../people/types.js";
+import { ANYONE, type Ticket, type Vote } from "./types.js";
+
+// Who may decide, and when enough of them have. Pure: it is asked afresh at every decision.
+
+export type Policy = Pick<Ticket, "kind" | "approvers" | "quorum" | "escalate" | "requester" | "votes"> &
+  Pick<Ticket, "escalated" | "added" | "removed" | "approvedRun">;
+
+export interface Company {
+  directory: Directory | undefined;
+  /** Each person who is away now, and their stand-in. */
+  standIns: ReadonlyMap<string, string>;
+}
+
+/** A seat is one vote. Its holder or a stand-in may use it, and nobody uses two. */
+export interface Roster {
+  seats: string[];
+  needed: number;
+  /** The votes that still count. */
+  votes: Vote[];
+  waitingOn: string[];
+  /** Why it can never pass. */
+  problem?: string;
+}
+
+/** A breakpoint approves nothing, so an admin may carry on a run of their own. */
+export function allowsRequester({ kind, approvers }: Pick<Policy, "kind" | "approvers">): boolean {
+  return kind === "breakpoint" || approvers.includes("requester");
+}
+
+function holders(entry: string, policy: Policy, directory: Directory | undefined): string[] {
+  const { requester } = policy;
+  if (!directory) {
+    if (entry === "requester") return [requester];
+    return policy.kind === "breakpoint" ? [ANYONE, requester] : [ANYONE];
+  }
+  const listed = (ids: (string | undefined)[]): string[] =>
+    ids.flatMap((id) => (id && directory.get(id)?.id) || []);
+  const admins = (): string[] => directory.people.filter((person) => person.admin).map((person) => person.id);
+  if (entry === "requester") return listed([requester]);
+  if (entry === "manager") return listed([directory.get(requester)?.manager]);
+  if (entry.startsWith("group:"))
+    return directory.group(entry.slice("group:".length)).map((person) => person.id);
+  if (entry === "role:admins") return admins();
+  if (entry !== "role:recovery") return listed([entry]);
+  const approved = listed(policy.approvedRun ?? []).filter((id) => id !== requester);
+  return approved.length > 0 ? approved : admins();
+}
+
+export function rosterOf(policy: Policy, company: Company): Roster {
+  const { directory } = company;
+  const seatsOf = (entries: string[]): string[] => {
+    const all = new Set(entries.flatMap((entry) => holders(entry, policy, directory)));
+    if (!allowsRequester(policy)) all.delete(policy.requester);
+    return [...all];
+  };
+  const kept = (seat: string): boolean => !policy.removed?.includes(seat);
+  const own = [...new Set([...seatsOf(policy.approvers).filter(kept), ...seatsOf(policy.added ?? [])])];
+  const higher = policy.escalated ? seatsOf(policy.escalate?.to ?? []).filter(kept) : [];
+  const seats = [...new Set([...own, ...higher])];
+  const anyone = seats.includes(ANYONE);
+  const needed = policy.quorum === "all" ? (directory ? Math.max(1, own.length) : 1) : (policy.quorum ?? 1);
+  const votes = policy.votes.filter(
+    ({ by, seat }) => anyone || (seats.includes(seat) && (!directory || directory.get(by))),
+  );
+
+  const roster: Roster = { seats, needed, votes, waitingOn: [] };
+  const free = seats.filter((seat) => !votes.some((vote) => vote.seat === seat));
+  // Each free seat waits on the last person in its line of stand-ins who can still use it.
+  roster.waitingOn = [...new Set(free.flatMap((seat) => usersOf(seat, policy, roster, company).slice(-1)))];
+  const possible =
+    votes.length + free.filter((seat) => usersOf(seat, policy, roster, company).length > 0).length;
+  if (!anyone && possible < needed) roster.problem = problemOf(policy, directory, possible, needed);
+  return roster;
+}
+
+/** The seat's holder, their stand-in, that person's stand-in and so on, less those who cannot vote. */
+function usersOf(
+  seat: string,
+  policy: Policy,
+  { votes }: Roster,
+  { directory, standIns }: Company,
+): string[] {
+  const line = [seat];
+  const personal = seat === policy.requester || policy.kind === "breakpoint";
+  for (let next = standIns.get(seat); next && !personal && !line.includes(next); next = standIns.get(next))
+    line.push(next);
+  const standsIn = (id: string): boolean => id !== policy.requester && directory?.get(id) !== undefined;
+  return line.filter((id) => (id === seat || standsIn(id)) && !votes.some((vote) => vote.by === id));
+}
+
+/** The seat that the person would vote from: their own first. */
+export function seatFor(
+  person: string,
+  policy: Policy,
+  roster: Roster,
+  company: Company,
+): string | undefined {
+  if (person === policy.requester && !allowsRequester(policy)) return undefined;
+  if (roster.votes.some((vote) => vote.by === person)) return undefined;
+  if (roster.seats.includes(ANYONE)) return person;
+  const free = roster.seats.filter((seat) => !roster.votes.some((vote) => vote.seat === seat));
+  if (free.includes(person)) return person;
+  return free.find((seat) => usersOf(seat, policy, roster, company).includes(person));
+}
+
+function problemOf(
+  policy: Policy,
+  directory: Directory | undefined,
+  possible: number,
+  needed: number,
+): string {
+  const why = policy.approvers.map((entry) => {
+    const people = holders(entry, policy, directory);
+    const name = entry.startsWith("role:") ? "the admins" : entry;
+    if (people.length > 0)
+      return people.includes(policy.requester) ? `${name}: nobody decides their own request` : "";
+    if (entry === "manager") return `${policy.requester} has no manager`;
+    if (entry.startsWith("role:")) return "there is no admin";
+    return entry.startsWith("group:") ? `${entry} has no members` : `${entry} is not in the directory`;
+  });
+  const reasons = why.filter(Boolean).join("; ");
+  const lack =
+    possible === 0
+      ? "Nobody can decide this"
+      : `It needs ${needed} approvals, and only ${possible} can be given`;
+  return `${lack}${reasons ? ` (${reasons})` : ""}. An admin can correct the people file or the flow, and then retry the run.`;
+}
