@@ -60,7 +60,7 @@ export function settings({ files = undefined, env = {} } = {}) {
 export async function host(open, options = {}) {
   const env = settings(options);
   const clock = options.clock ?? movableClock();
-  const start = () => open(parseConfig(env), { clock });
+  const start = () => open(parseConfig(env), { clock, actions: options.actions });
   let current = await start();
   onTestFinished(() => current.close());
   return {
