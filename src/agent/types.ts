@@ -73,7 +73,7 @@ export type EntryBody =
   /** Brought in with a new conversation. The model sees its text; its calls never run. */
   | { type: "seed"; content?: Content }
   /** Nothing but a `stateDelta`, from a tool. */
-  | { type: "state" }
+  | { type: "state"; runId: string }
   /**
    * The last entry of a turn, with what the requester is told. `from` says whose words these are: the
    * `model` entry before it; a tool's result (`skip_summarization`); or the service's own, about a

@@ -1,0 +1,135 @@
+import type { Core } from "../core.js";
+import { CountersignError } from "../errors.js";
+import { literal } from "../flow/template.js";
+import type { Fields } from "../flow/types.js";
+import { checkFields, fieldsSchema } from "../flow/values.js";
+import type { JsonObject } from "../json.js";
+import type { Actor } from "../people/types.js";
+import { type Agent, BUILT_IN, reread } from "./definition.js";
+import type { Launch } from "./launch.js";
+import type { ModelTool } from "./models/types.js";
+import { awaitedNames } from "./outcome.js";
+
+/** What becomes of a call: a run, or a response straight away. */
+export type Plan = { launch: Launch } | { response: JsonObject; transfer?: string; cancelled?: string };
+
+export interface Callable {
+  declaration: ModelTool;
+  /** A CountersignError goes to the model as data. */
+  plan(args: JsonObject): Plan | Promise<Plan>;
+}
+
+export const ASK_PERSON = "ask_person";
+
+function builtIn(name: string, description: string, fields: Fields, plan: Callable["plan"]): Callable {
+  const checking = { what: `arguments for ${name}`, code: "invalid_arguments" };
+  return {
+    declaration: { name, description, parameters: fieldsSchema(fields) },
+    plan: (args) => plan(checkFields(fields, args, checking)),
+  };
+}
+
+function listRequests({ store }: Core, actor: Actor): Callable {
+  return builtIn(
+    "list_requests",
+    "List the requester's open requests, and whom each waits for.",
+    {},
+    async () => {
+      const { items, next } = await store.read.tickets.list({ requester: actor.id, status: "open" });
+      const requests = items.map((ticket) => ({
+        ticketId: ticket.id,
+        flow: ticket.flow,
+        inputs: ticket.values,
+        waiting_on: awaitedNames(ticket),
+        opened: new Date(ticket.createdAt).toISOString(),
+      }));
+      return { response: { requests, ...(next ? { more: true } : {}) } };
+    },
+  );
+}
+
+function cancelRequest({ store, engine }: Core, actor: Actor): Callable {
+  const about = "Withdraw one of the requester's open requests. Use it only when they ask for that.";
+  return builtIn("cancel_request", about, { ticketId: { type: "string" } }, async ({ ticketId }) => {
+    const id = String(ticketId);
+    const run = await store.read.runs.get((await store.read.tickets.get(id))?.rootId ?? id);
+    // An admin may cancel anybody's request, but not on a model's word.
+    if (run?.requester !== actor.id) {
+      throw new CountersignError(
+        "not_found",
+        "unknown_ticket",
+        "The requester has no request with that ticket.",
+      );
+    }
+    const { status, runId } =
+      run.status === "cancelled" ? await engine.view(run.id) : await engine.cancel(run.id, actor);
+    return {
+      response: { status: "cancelled", ticketId: id },
+      cancelled: status === "cancelled" ? runId : undefined,
+    };
+  });
+}
+
+const askPerson = builtIn(
+  ASK_PERSON,
+  "Put a question to a person and wait for the answer. An answer is information, and approves nothing.",
+  {
+    question: { type: "string", minLength: 1, maxLength: 2000 },
+    choices: {
+      type: "array",
+      items: { type: "string", minLength: 1 },
+      maxItems: 10,
+      uniqueItems: true,
+      default: [],
+    },
+    who: {
+      type: "string",
+      description: "requester, manager, a person's id, or group:<name>",
+      pattern: "^(group:)?[^:{}]{1,100}$",
+      default: "requester",
+    },
+  },
+  (args) => {
+    const { question, choices, who } = literal(args) as { question: string; choices: string[]; who: string };
+    const ask = { question, who, choices: choices.length > 0 ? choices : undefined };
+    const flow = {
+      name: ASK_PERSON,
+      steps: [{ id: "ask", ask }],
+      outputs: { result: "${{ steps.ask.output }}" },
+    };
+    return { launch: { kind: "action", holds: true, flow, inputs: {} } };
+  },
+);
+
+const listing = (items: { name: string; description?: string }[]): string =>
+  items.map(({ name, description }) => `\n- ${name}${description ? `: ${description}` : ""}`).join("");
+
+function loadSkill({ skills }: Agent): Callable {
+  const fields = { name: { type: "string", enum: skills.map(({ name }) => name) } };
+  const about = `Read a skill's instructions, before doing what it covers. The skills:${listing(skills)}`;
+  return builtIn("load_skill", about, fields, async ({ name }) => ({
+    response: {
+      instructions: await reread(skills.find((skill) => skill.name === name) as Agent["skills"][0]),
+    },
+  }));
+}
+
+function transfer(others: Agent[]): Callable {
+  const fields = { agent_name: { type: "string", enum: others.map(({ name }) => name) } };
+  const about = `Hand the conversation to the agent that is best placed to go on with it:${listing(others)}`;
+  return builtIn("transfer_to_agent", about, fields, ({ agent_name }) => ({
+    response: { transferred_to: String(agent_name) },
+    transfer: String(agent_name),
+  }));
+}
+
+/** With no `actor`, as in a flow's step, nobody is there to ask for a list or a withdrawal. */
+export function builtInsFor(core: Core, agent: Agent, others: Agent[], actor: Actor | undefined): Callable[] {
+  const wanted: readonly string[] = agent.built_in ?? BUILT_IN;
+  const optional = [...(actor ? [listRequests(core, actor), cancelRequest(core, actor)] : []), askPerson];
+  return [
+    ...optional.filter(({ declaration }) => wanted.includes(declaration.name)),
+    ...(agent.skills.length > 0 ? [loadSkill(agent)] : []),
+    ...(others.length > 0 ? [transfer(others)] : []),
+  ];
+}

@@ -1,0 +1,163 @@
+import type { Base } from "../../core.js";
+import { CountersignError } from "../../errors.js";
+import type { Page } from "../../store/types.js";
+import { quoted } from "../../text/near.js";
+import { hasEnded } from "../outcome.js";
+import type { Mind } from "../think.js";
+import type { SharedState } from "../tools/action.js";
+import type {
+  ConversationRef,
+  ConversationSummary,
+  Conversations,
+  ConversationView,
+  Entry,
+} from "../types.js";
+import { holdsOn } from "./calls.js";
+import { checkState } from "./chat.js";
+import type { Live } from "./live.js";
+import {
+  CONVERSATION_TOPIC,
+  CONVERSATIONS,
+  type Conversation,
+  Editing,
+  keyOf,
+  newConversation,
+  ownerPrefix,
+  readConversation,
+} from "./record.js";
+import { tellPlainly } from "./turn.js";
+
+/** How long a decision's caller waits for the run that it set going. */
+const FOLLOW_MS = 60_000;
+
+function summaryOf(record: Conversation): ConversationSummary {
+  const { owner, agent, session, title, state, createdAt, updatedAt } = record;
+  const busy = record.turn !== undefined || record.queue.length > 0;
+  return { owner, agent, session, title, state, busy, createdAt, updatedAt };
+}
+
+export function sharedState({ store, clock }: Base): SharedState {
+  const keyOfRun = async (rootId: string) => (await store.read.runs.get(rootId))?.origin.conversation;
+  return {
+    async read(rootId) {
+      const key = await keyOfRun(rootId);
+      return (key && (await readConversation(store.read, key))?.state) || {};
+    },
+    async merge(rootId, stateDelta) {
+      const key = await keyOfRun(rootId);
+      if (!key) return;
+      await store.transaction(async (tx) => {
+        const editing = await Editing.open(tx, key, clock.now());
+        if (!editing) return;
+        const call = editing.record.calls.find(({ runId }) => runId === rootId);
+        editing.add(
+          { type: "state", runId: rootId },
+          { stateDelta, invocation: call?.invocation, author: call?.agent },
+        );
+        checkState(editing.record.state);
+        await editing.save();
+      });
+    },
+  };
+}
+
+export function createConversations(mind: Mind, live: Live): Conversations {
+  const { store, clock, engine, roster } = mind;
+
+  async function get(ref: ConversationRef): Promise<ConversationView | undefined> {
+    const record = await readConversation(store.read, keyOf(ref));
+    if (!record) return undefined;
+    const stored = (await store.read.streams.read<Entry>(record.stream)).slice(0, record.length);
+    const queued = record.queue.flatMap((item) => (typeof item === "string" ? [] : item.entry));
+    return { ...summaryOf(record), entries: [...stored, ...queued] };
+  }
+
+  return {
+    get,
+
+    async create(ref, { state = {}, seeds = [] } = {}) {
+      roster.require(ref.agent);
+      return store.transaction(async (tx) => {
+        const now = clock.now();
+        if (await Editing.open(tx, keyOf(ref), now)) {
+          const message = `The session ${quoted(ref.session)} exists already. Use it, or choose another id.`;
+          throw new CountersignError("conflict", "conversation_exists", message);
+        }
+        const editing = new Editing(tx, { ...newConversation(ref, now), state }, now);
+        const entries = seeds.map(({ content, ...head }) => editing.add({ type: "seed", content }, head));
+        checkState(editing.record.state);
+        await editing.save();
+        return { ...summaryOf(editing.record), entries };
+      });
+    },
+
+    async list(owner, agent) {
+      const found: ConversationSummary[] = [];
+      for (let after: string | null | undefined; after !== null; ) {
+        const filter = { prefix: ownerPrefix(owner), after, limit: 500 };
+        const page: Page<{ value: Conversation }> = await store.read.records.list(CONVERSATIONS, filter);
+        found.push(...page.items.map(({ value }) => summaryOf(value)));
+        after = page.next;
+      }
+      return found
+        .filter((one) => (agent ?? one.agent) === one.agent)
+        .sort((a, b) => b.updatedAt - a.updatedAt);
+    },
+
+    remove: (ref) =>
+      store.transaction(async (tx) => {
+        const { record } = (await Editing.open(tx, keyOf(ref), clock.now())) ?? {};
+        if (!record) return false;
+        for (const { runId } of [...record.calls, ...(record.turn?.untold ?? [])]) {
+          await tellPlainly(mind, tx, undefined, runId);
+        }
+        await tx.records.remove(CONVERSATIONS, record.key);
+        await tx.streams.remove(record.stream);
+        tx.notify(CONVERSATION_TOPIC, record.key);
+        return true;
+      }),
+
+    async findCall(ref, id) {
+      const record = await readConversation(store.read, keyOf(ref));
+      const entries = record ? await store.read.streams.read<Entry>(record.stream) : [];
+      const about = entries
+        .filter((entry) => entry.type === "asked" || entry.type === "result")
+        .filter(({ runId }) => runId);
+      const named = about.find((entry) => entry.type === "asked" && entry.ticketId === id);
+      const entry = named ?? about.findLast(({ call }) => call.id === id);
+      if (!entry?.runId) return undefined;
+      const { call, runId, invocation } = entry;
+      const tickets = await store.read.tickets.ofRoot(runId);
+      const ticketId = named ? id : (tickets.find(({ status }) => status === "open") ?? tickets.at(-1))?.id;
+      const held =
+        about.findLast((other) => other.runId === runId && (other.type === "asked" || other.pending))
+          ?.type === "asked";
+      return { call, runId, invocation, ticketId, held, position: entries.length };
+    },
+
+    async followCall(ref, { runId, ticketId, position }, { onEntry, signal }) {
+      const view = await engine.settled(runId, { timeoutMs: FOLLOW_MS, signal });
+      const record = await readConversation(store.read, keyOf(ref));
+      if (!record) return;
+      const call = record.calls.find((open) => open.runId === runId);
+      const next = view.ticketId ? await store.read.tickets.get(view.ticketId) : undefined;
+      const asksAgain = view.status === "waiting" && call && holdsOn(call, next) && next.id !== ticketId;
+      if (!hasEnded(view) && !asksAgain) return;
+      const before = call ? [] : await store.read.streams.read<Entry>(record.stream, position);
+      // Its turn came before `position`, so there is none to wait for.
+      if (!call && !before.some((entry) => "runId" in entry && entry.runId === runId)) return;
+
+      let turn: string | undefined;
+      const subscription = live.subscribe(record.key);
+      const watch = (entry: Entry): boolean => {
+        const its = "runId" in entry && entry.runId === runId;
+        if (its && entry.type !== "progress" && entry.type !== "state") turn ??= entry.invocation;
+        if (its || entry.invocation === turn) onEntry?.(entry);
+        return entry.type === "end" && (its || entry.invocation === turn);
+      };
+      await subscription
+        .follow({ stream: record.stream, from: position }, { signal, onEntry: watch })
+        .finally(subscription.stop);
+    },
+  };
+}

@@ -1,0 +1,118 @@
+import { describeEnding } from "../approvals/ending.js";
+import { ANYONE, type Ticket } from "../approvals/types.js";
+import type { RunEvent } from "../engine/events.js";
+import type { Engine, RunStatus, RunView } from "../engine/types.js";
+import { isObject, type Json, type JsonObject, toJson } from "../json.js";
+import type { Reader } from "../store/types.js";
+import type { Manner } from "./launch.js";
+import { asObject } from "./tools/action.js";
+
+// What the model and the requester are told about a call's run.
+
+export interface Ended {
+  view: RunView;
+  tickets: Ticket[];
+}
+
+export function hasEnded({ status }: { status: RunStatus }): boolean {
+  return status !== "running" && status !== "waiting";
+}
+
+export function awaitedNames({ waitingOn, names }: Ticket): string[] {
+  return waitingOn.map((id) => (id === ANYONE ? "an approver" : (names[id] ?? id)));
+}
+
+/** The tickets of one run and those below it, where its family may hold other runs' too. */
+async function ticketsUnder(reader: Reader, runId: string): Promise<Ticket[]> {
+  const run = await reader.runs.get(runId);
+  const family = await reader.tickets.ofRoot(run?.rootId ?? runId);
+  if (!run?.parent) return family;
+  const own: Ticket[] = [];
+  for (const ticket of family) {
+    let at: string | undefined = ticket.runId;
+    while (at && at !== runId) at = (await reader.runs.get(at))?.parent?.runId;
+    if (at) own.push(ticket);
+  }
+  return own;
+}
+
+export async function readEnded(
+  engine: Engine,
+  reader: Reader,
+  runId: string,
+  manner?: Manner,
+): Promise<Ended> {
+  const view = await engine.view(runId, reader);
+  const tickets = await ticketsUnder(reader, runId);
+  if (!manner?.wrapped) return { view, tickets };
+  const events = await reader.streams.read<RunEvent>(runId);
+  const { outputs = null, reply = null } =
+    events.findLast((event) => event.type === "child_ended")?.result ?? {};
+  return { view: { ...view, outputs, reply }, tickets };
+}
+
+/** Who decided, their reasons, and what they changed. */
+function verdictOf(tickets: Ticket[]): JsonObject {
+  const decided = tickets.filter(({ kind }) => kind !== "question" && kind !== "task");
+  const reasons = decided.flatMap(({ votes, settlement }) => [
+    ...votes.map((vote) => vote.reason),
+    settlement?.reason,
+  ]);
+  const last = decided.findLast(({ settlement }) => settlement?.by);
+  const edits = decided.flatMap(({ original = {}, values }) =>
+    Object.keys(original).map((key) => [key, values[key]]),
+  );
+  return toJson({
+    ticketId: tickets[0]?.id,
+    approver_feedback: tickets.length > 0 ? [...new Set(reasons.filter(Boolean))].join("\n") : undefined,
+    decided_by: last?.settlement?.by && (last.names[last.settlement.by] ?? last.settlement.by),
+    edits: edits.length > 0 ? Object.fromEntries(edits) : undefined,
+  }) as JsonObject;
+}
+
+function resultOf({ outputs }: RunView, { kind }: Manner): JsonObject {
+  const result = outputs?.result ?? null;
+  return asObject(kind === "agent" && isObject(result) ? (result.output ?? result.text ?? null) : result);
+}
+
+/** The function response for a run that has ended. */
+export function responseOf({ view, tickets }: Ended, manner: Manner): JsonObject {
+  const { status, outputs, reply, error, reason } = view;
+  const verdict = verdictOf(tickets);
+  // A withdrawal, or a tool's own rejection, has a reason that is on no ticket.
+  if (reason && !verdict.approver_feedback) verdict.approver_feedback = reason;
+  if (manner.kind === "flow") {
+    const outcome = status === "completed" && tickets.length > 0 ? "approved" : status;
+    return { status: outcome, ...verdict, outputs, reply, ...(error && { error: error.message }) };
+  }
+  if (status !== "completed") {
+    return { error: error?.message ?? `This tool call is ${status}.`, status, ...verdict };
+  }
+  // A tool's own result is the response. Only what a person added to it goes beside it.
+  const { edits, approver_feedback } = verdict;
+  return {
+    ...resultOf(view, manner),
+    ...(edits ? { edits } : {}),
+    ...(approver_feedback ? { approver_feedback } : {}),
+  };
+}
+
+export function plainText(value: Json): string {
+  return typeof value === "string" ? value : JSON.stringify(value);
+}
+
+/** The ending without a model's help. */
+export function plainly({ view, tickets }: Ended, manner?: Manner): string {
+  if (view.status !== "completed" || !manner || manner.kind === "flow") return describeEnding(view, tickets);
+  const result = resultOf(view, manner);
+  const text = plainText(Object.keys(result).length === 1 ? (result.result ?? result) : result);
+  return manner.verbatim ? text : `${describeEnding(view, tickets)} The result: ${text.slice(0, 2_000)}`;
+}
+
+export function waitingText(ticket: Ticket): string {
+  const names = ticket.waitingOn.includes(ticket.requester) ? ["you"] : awaitedNames(ticket);
+  const what = ticket.prompt ? `${ticket.title}: ${ticket.prompt}` : ticket.title;
+  const needed =
+    ticket.kind === "question" ? "an answer" : ticket.kind === "task" ? "a result" : "a decision";
+  return `${what}${/[.?!]$/.test(what) ? "" : "."} This waits for ${needed} from ${names.join(", ")}.`;
+}
