@@ -1,7 +1,5 @@
-import { setImmediate } from "node:timers/promises";
-import type { Ticket } from "../approvals/types.js";
 import { eachItem } from "../store/paging.js";
-import type { Page, Paging, Reader } from "../store/types.js";
+import type { Reader } from "../store/types.js";
 
 export interface Figures {
   decided: number;
@@ -44,14 +42,6 @@ class Tally {
   }
 }
 
-/** SQLite reads never yield, so a long scan pauses between pages to let taps through. */
-function scan<T>(list: (paging: Paging) => Promise<Page<T>>): AsyncGenerator<T> {
-  return eachItem(async (paging) => {
-    await setImmediate();
-    return list(paging);
-  });
-}
-
 function at<T>(map: Map<string, T>, key: string, make: () => T): T {
   if (!map.has(key)) map.set(key, make());
   return map.get(key) as T;
@@ -64,7 +54,7 @@ export async function decisionFigures(
 ): Promise<{ total: Figures; byFlow: [string, Figures][]; byApprover: [string, Figures][] }> {
   const [total, byFlow, byApprover] = [new Tally(), new Map<string, Tally>(), new Map<string, Tally>()];
   const fresh = (): Tally => new Tally();
-  for await (const ticket of scan<Ticket>((paging) => reader.tickets.list({ ...filter, ...paging }))) {
+  for await (const ticket of eachItem((paging) => reader.tickets.list({ ...filter, ...paging }))) {
     const { kind, status, createdAt, settledAt = createdAt, settlement } = ticket;
     if (kind !== "approval" && kind !== "confirmation") continue;
     for (const vote of ticket.votes) at(byApprover, vote.by, fresh).add("approved", vote.at - createdAt);
@@ -88,7 +78,7 @@ export async function spendByMonth(reader: Reader, since: number, timeZone: stri
   const calendar = new Intl.DateTimeFormat("en", { timeZone, year: "numeric", month: "2-digit" });
   const sums = new Map<string, Spend>();
   for (const ledger of await reader.ledgers.names()) {
-    for await (const row of scan((paging) => reader.ledgers.list(ledger, { since, ...paging }))) {
+    for await (const row of eachItem((paging) => reader.ledgers.list(ledger, { since, ...paging }))) {
       const { amount, currency: written } = row.entry;
       if (typeof amount !== "number") continue;
       const currency = typeof written === "string" ? written.trim().toUpperCase() : null;

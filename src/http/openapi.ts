@@ -10,9 +10,14 @@ class Schemas {
   readonly shared: Record<string, unknown> = {};
 
   of(schema: z.ZodType, io: "input" | "output"): Schema {
+    const override = ({ jsonSchema }: { jsonSchema: Schema }): void => {
+      // A reply may gain fields, and a generated client must not refuse it then.
+      if (io === "output" && jsonSchema.additionalProperties === false)
+        delete jsonSchema.additionalProperties;
+    };
     const own = Object.keys(this.shared).length;
     const rename = (name: string): string => (name.startsWith("__") ? `Part${own}_${name.slice(8)}` : name);
-    const text = JSON.stringify(z.toJSONSchema(schema, { io, unrepresentable: "any" })).replace(
+    const text = JSON.stringify(z.toJSONSchema(schema, { io, unrepresentable: "any", override })).replace(
       /"#\/\$defs\/([^"]+)"/g,
       (_, name: string) => `"#/components/schemas/${rename(name)}"`,
     );

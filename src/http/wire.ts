@@ -128,6 +128,7 @@ export const WireRun = z.object({
   outputs: AnyObject.nullable(),
   reply: text.nullable(),
   error: StepFailure.nullable(),
+  reason: text.nullable(),
 });
 export type WireRun = z.infer<typeof WireRun>;
 

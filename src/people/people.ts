@@ -1,12 +1,14 @@
 import type { Base } from "../core.js";
 import { CountersignError, messageOf } from "../errors.js";
-import { canonical } from "../json.js";
 import { quoted } from "../text/near.js";
 import { watchFolder } from "../text/watch.js";
 import { buildDirectory, CHAT_CHANNELS, type Links } from "./directory.js";
 import { isPeopleFile, readPeopleFile } from "./file.js";
 import { createLinks, LINKS_TOPIC, readLinks } from "./links.js";
 import type { Actor, Directory, People, Person } from "./types.js";
+
+/** For an announcement that this node missed while its database connection was down. */
+const REREAD_LINKS_MS = 60_000;
 
 /** Throws `needs_directory` (409), or `unknown_person` (404) for an id that is not listed. */
 export function listedPerson(directory: Pick<Directory, "get"> | undefined, id: string): Person {
@@ -38,9 +40,9 @@ export async function createPeople(base: Base): Promise<People> {
   function update(read: () => Promise<void>): Promise<void> {
     const done = last.then(async () => {
       await read();
-      const before = canonical(directory?.people);
+      const before = JSON.stringify(directory?.people);
       directory = written && buildDirectory(written.people, links);
-      if (canonical(directory?.people) !== before) for (const listener of listeners) listener();
+      if (JSON.stringify(directory?.people) !== before) for (const listener of listeners) listener();
     });
     last = done.catch(() => {});
     return done;
@@ -69,8 +71,10 @@ export async function createPeople(base: Base): Promise<People> {
 
   const watcher = await watchFolder(config.flowsDir, { only: isPeopleFile, onChange: reload, onError });
   const unlisten = store.listen(LINKS_TOPIC, () => void refresh().catch(onError));
+  const timer = setInterval(() => void refresh().catch(onError), REREAD_LINKS_MS).unref();
   async function close(): Promise<void> {
     unlisten();
+    clearInterval(timer);
     await watcher.close();
     await last;
   }

@@ -2,12 +2,17 @@ import { z } from "zod";
 import type { Core } from "../../core.js";
 import { nameOf } from "../../people/people.js";
 import { csrfToken, signIn, signOut } from "../../people/sign-in.js";
+import { endOfDay } from "../../text/end-of-day.js";
 import { readCookie, writeCookie } from "../callers.js";
 import { publicRoute, type Route, route } from "../route.js";
 import { Empty, Name, snakeKeys, TimeInput } from "../wire.js";
 
 const [text, yesNo] = [z.string(), z.boolean()];
 const Away = z.object({ person: text, stand_in: text, until: z.number() }).nullable();
+const Until = z.union(
+  [z.iso.date().describe("The last day away"), TimeInput],
+  "must be the last day away, such as 2030-01-31, or a time",
+);
 const AwayReply = z.object({ away: Away });
 
 const Me = z.object({
@@ -102,10 +107,11 @@ export function callerRoutes(core: Core): Route[] {
       path: "/api/away",
       summary: "Hand the caller's tickets to a stand-in until a time.",
       humanOnly: true,
-      body: z.strictObject({ stand_in: Name, until: TimeInput }),
+      body: z.strictObject({ stand_in: Name, until: Until }),
       reply: AwayReply,
       async handle({ body, actor }) {
-        await approvals.setAway({ standIn: body.stand_in, until: body.until }, actor);
+        const until = typeof body.until === "string" ? endOfDay(body.until, config.timeZone) : body.until;
+        await approvals.setAway({ standIn: body.stand_in, until }, actor);
         return awayOf(actor.id);
       },
     }),
