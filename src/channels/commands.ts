@@ -2,6 +2,7 @@ import type { Place } from "../engine/types.js";
 import { CountersignError } from "../errors.js";
 import type { Actor, Directory, Person } from "../people/types.js";
 import { readDate } from "../text/dates.js";
+import { endOfDay } from "../text/end-of-day.js";
 import { nearest } from "../text/near.js";
 import { type Door, identify, isRefusal } from "./identity.js";
 import { names, type RequestLine, refOf, requestsOf, summarize } from "./requests.js";
@@ -217,12 +218,4 @@ function findPerson(directory: Directory, typed: string): Person {
 
 function formatDay(at: number, timeZone: string): string {
   return new Intl.DateTimeFormat("en-GB", { dateStyle: "full", timeZone }).format(at);
-}
-
-/** The first moment after `day` (YYYY-MM-DD) in that zone. Every offset is a multiple of 15 minutes. */
-function endOfDay(day: string, timeZone: string): number {
-  const local = new Intl.DateTimeFormat("en-CA", { timeZone });
-  let at = Date.parse(day) + 9 * 3_600_000;
-  while (local.format(at) <= day) at += 15 * 60_000;
-  return at;
 }

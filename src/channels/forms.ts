@@ -24,7 +24,7 @@ export function formFor(ticket: Ticket, card: Card, action: TapAction, own: bool
   if (action === "reason") return form("Reject with a reason", remark("Reason"));
   if (action === "ask" && own) return form("Reply to the approver", remark("Reply"));
   if (action === "ask") return form("Ask the requester", remark("Question"));
-  if (isEdit(ticket, action)) return form("Edit the request", editEntries(card));
+  if (action === "edit") return form("Edit the request", editEntries(card));
   return form(ticket.kind === "confirmation" ? "Approve with values" : "Answer", answerEntries(ticket));
 }
 
@@ -38,7 +38,7 @@ export function readForm(
   const values = readEntries(form.entries, typed, when, ticket.values.currency);
   if (form.action === "ask") return String(values.text);
   if (form.action === "reason") return { decision: "reject", reason: String(values.text) };
-  if (isEdit(ticket, form.action)) {
+  if (form.action === "edit") {
     const changed = Object.entries(values).filter(
       ([name, value]) => canonical(value) !== canonical(ticket.values[name]),
     );
@@ -89,10 +89,6 @@ export function namedEntry<E extends Pick<FormEntry, "name" | "label">>(
 
 function plain(name: string): string {
   return name.toLowerCase().replaceAll("_", " ").trim();
-}
-
-function isEdit(ticket: Ticket, action: TapAction): boolean {
-  return action === "edit" && (ticket.kind !== "confirmation" || ticket.editable !== undefined);
 }
 
 function editEntries({ form, fields }: Card): FormEntry[] {

@@ -1,3 +1,4 @@
+import { awaited } from "../approvals/format.js";
 import type { Ticket } from "../approvals/types.js";
 import type { Run } from "../engine/types.js";
 import { visible } from "../text/visible.js";
@@ -44,13 +45,13 @@ export async function requestsOf(door: Door, requester: string, open = false): P
 
 async function describe(door: Door, run: Run): Promise<RequestLine> {
   const tickets = await door.store.read.tickets.ofRoot(run.id);
-  const last = tickets.at(-1);
-  const waitingOn = last?.status === "open" ? (await door.approvals.status(last.id)).waitingOn : [];
+  const open = tickets.find((ticket) => ticket.status === "open");
+  const telling = tickets.findLast((ticket) => ticket.kind === "approval") ?? tickets[0];
   return {
     run,
     ref: refOf(run.id),
-    summary: last ? await summarize(door, last) : shorten(visible(run.result ?? run.flow)),
-    state: waitingOn.length > 0 ? `waiting for ${waitingOn.join(", ")}` : run.status,
+    summary: telling ? await summarize(door, telling) : shorten(visible(run.result ?? run.flow)),
+    state: open ? `waiting for ${awaited(open)}` : run.status,
     ticketIds: tickets.map((ticket) => ticket.id),
   };
 }

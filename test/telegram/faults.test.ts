@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { createPacer } from "../../src/channels/telegram/pace.js";
 import { renderCard } from "../../src/channels/telegram/render.js";
 import { telegramSetup } from "../../src/channels/telegram/setup.js";
@@ -56,6 +56,19 @@ describe("webhooks", () => {
 });
 
 describe("outages", () => {
+  test("an update that could not be stored is not confirmed, and so is not lost", async () => {
+    const { desk, telegram, employee, health } = await openDesk();
+    await expect.poll(health).toMatchObject({ connected: true });
+    const full = vi.spyOn(desk.app.store, "transaction").mockRejectedValue(new Error("The disk is full."));
+    employee.says("/help");
+    await expect.poll(health).toEqual({ connected: false, detail: "The disk is full." });
+    const polls = () => telegram.calls.filter(({ method }) => method === "getUpdates").length;
+    const before = polls();
+    await telegram.until(() => polls() > before);
+    full.mockRestore();
+    await telegram.nextMessage(employee.id, "/pending");
+  });
+
   test("a tap is answered while its chat waits for a download", async () => {
     const { telegram, lead, expense } = await openDesk();
     await expense();

@@ -82,5 +82,5 @@ describe("from the browser to a tap and back", () => {
     expect((await second.get("/api/ledgers/reimbursements")).body.entries).toHaveLength(1);
     expect((await second.kill("SIGTERM")).code).toBe(0);
     expect(JSON.stringify([first.output, second.output])).not.toContain(TOKEN);
-  });
+  }, 180_000);
 });

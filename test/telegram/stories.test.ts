@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { countRequest } from "../../src/people/rate-limit.js";
 import { say } from "../fakes/model.js";
 import { APPROVALS_CHAT } from "../fakes/telegram.js";
 import { openDesk } from "./desk.js";
@@ -249,6 +250,31 @@ describe("replies", () => {
       });
   });
 
+  test("a failed step is put to the approver, who skips it with one tap", async () => {
+    const tool = `export default {
+      name: "print", description: "Prints.", parameters: { type: "object", properties: {} },
+      run() { throw new Error("Out of paper"); },
+    };`;
+    const flow = {
+      name: "label",
+      steps: [
+        { id: "gate", approval: {} },
+        { id: "print", action: "print", on_error: "ask" },
+      ],
+    };
+    const { telegram, lead, start, ended } = await openDesk({
+      files: { "tools/print.mjs": tool, "label.yaml": flow },
+    });
+    const run = await start("label");
+    await lead.taps(await telegram.nextCard(lead.id), "Approve");
+    const card = await telegram.nextCard(lead.id, "Out of paper");
+    expect(await lead.sendsTap(card, card.keyboard[0][0].callback_data.replace(/\d+$/, "99"))).toContain(
+      "must be one of",
+    );
+    await lead.taps(card, "Skip");
+    expect((await ended(run)).status).toBe("completed");
+  });
+
   test("a tool's confirmation takes the payload that the approver types", async () => {
     const tool = `export default {
       name: "days_off", description: "Days off.", parameters: { type: "object", properties: {} }, approvers: "manager",
@@ -260,7 +286,7 @@ describe("replies", () => {
     });
     const run = await start("leave");
     const card = await telegram.nextCard(lead.id, "How many days?");
-    await lead.taps(card, "Answer");
+    await lead.taps(card, "Approve with values");
     lead.replies(await telegram.nextMessage(lead.id, PROMPT), "approved days: 4");
     await telegram.nextMessage(lead.id, "Approved.");
     expect((await ended(run)).steps.ask.output).toEqual({ approved_days: 4, paid: true });
@@ -318,6 +344,18 @@ describe("asking", () => {
     employee.edits(employee.says("/help"), "Reimburse $20 for lunch");
     await telegram.nextMessage(employee.id, "Editing a message changes nothing");
     expect(gemini.requests).toEqual([]);
+  });
+
+  test("the 121st request in a minute is refused, and the next minute's is taken", async () => {
+    const { desk, employee, ask, paid } = await openDesk();
+    await desk.app.store.transaction(async (tx) => {
+      for (let made = 0; made < 119; made++) await countRequest(tx, "employee", desk.clock.now());
+    });
+    await ask(employee, "Reimburse $10 for tea");
+    expect(await ask(employee, "Reimburse $20 for cake")).toContain("120 new requests a minute");
+    await desk.advance(60_000);
+    await ask(employee, "Reimburse $30 for lunch");
+    expect(await paid()).toEqual([10, 30]);
   });
 
   test("with a token and no chat id, whoever writes is told the id to set", async () => {

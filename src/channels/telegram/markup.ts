@@ -12,8 +12,9 @@ const NOT_PLAIN =
 /** In a plain message: a mention, or a command inside somebody's quoted words. The bot's own stay live. */
 const NOT_FOR_TAPPING = /(?<!\w)@\w+|\/(?<=“.*\/)(?<![\w/]\/)\w+/gs;
 
+/** Also mends half a character, for which Telegram refuses the whole message. */
 export function escapeHtml(text: string): string {
-  return wellFormed(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  return text.toWellFormed().replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
 /** Somebody's text as HTML that only shows it. Code is the one place where Telegram links nothing. */
@@ -29,14 +30,9 @@ export function fitsMessage(html: string): boolean {
   return shown.length <= MESSAGE_CHARS && html.split("</").length - 1 <= MOST_ENTITIES;
 }
 
-/** Telegram refuses a whole message for half a character. */
-export function wellFormed(text: string): string {
-  return text.replace(/\p{Surrogate}/gu, "\ufffd");
-}
-
 /** Literal text as messages that fit and that ping nobody. */
 export function plainMessages(whole: string): { text: string; entities: MessageEntity[] }[] {
-  const parts = splitText(wellFormed(whole), MESSAGE_CHARS).flatMap((part) => part.trim() || []);
+  const parts = splitText(whole.toWellFormed(), MESSAGE_CHARS).flatMap((part) => part.trim() || []);
   return parts.map((text) => {
     const found = [...text.matchAll(NOT_FOR_TAPPING)].map((match) => [match.index, match[0].length] as const);
     const spans = found.length > MOST_ENTITIES ? [[0, text.length] as const] : found;

@@ -3,7 +3,7 @@ import { formatTime } from "../../approvals/format.js";
 import type { Card, CardButton, CardField } from "../../approvals/types.js";
 import { clip, fitCard } from "../fit.js";
 import type { Form, FormEntry, Sender } from "../types.js";
-import { escapeHtml, fitsMessage, literal, wellFormed } from "./markup.js";
+import { escapeHtml, fitsMessage, literal } from "./markup.js";
 
 /** Telegram's limit. Further choices can be typed in reply to the card. */
 const MOST_BUTTONS = 100;
@@ -70,7 +70,10 @@ function keyboardOf(buttons: CardButton[]): InlineKeyboardButton[][] {
     else rows.push([button]);
   }
   return rows.map((row) =>
-    row.map(({ label, data }) => ({ text: wellFormed(clip(label, 64)).trim() || "…", callback_data: data })),
+    row.map(({ label, data }) => ({
+      text: clip(label, 64).toWellFormed().trim() || "…",
+      callback_data: data,
+    })),
   );
 }
 
