@@ -13,12 +13,16 @@ interface Readers {
   computing: Mask;
   /** They only choose which steps run. */
   routing: Mask;
+  /** They use it only once all inside them has ended. */
+  closing: Mask;
+  /** Approvals that choose their approvers by it. */
+  asking: Mask;
   vars: boolean;
 }
 
 const ROUTING = ["if", "switch.on", "switch.cases.if", "repeat.while", "repeat.until"];
-const AFTER_ITS_STEPS = ["save", "next.if", "on_error.output"];
-const NOBODY: Readers = { computing: 0n, routing: 0n, vars: false };
+const AFTER_ITS_STEPS = ["save", "on_error.output"];
+const NOBODY: Readers = { computing: 0n, routing: 0n, closing: 0n, asking: 0n, vars: false };
 
 /** By input. Under undefined are those that read `inputs` whole. */
 type ReadersByInput = Map<string | undefined, Readers>;
@@ -30,9 +34,10 @@ function readersOf(reads: Read[]): ReadersByInput {
     const readers = byInput.get(path[1]) ?? { ...NOBODY };
     byInput.set(path[1], readers);
     if (!place) readers.vars ||= key === "vars";
+    else if (AFTER_ITS_STEPS.includes(key)) readers.closing |= place.bit;
     // What an approval shows, and whether it asks, leaves nothing behind that an edit could make stale.
-    else if ("approval" in place.step && key !== "save") continue;
-    else if (ROUTING.includes(key) || AFTER_ITS_STEPS.includes(key)) readers.routing |= place.bit;
+    else if ("approval" in place.step) readers.asking |= site.reading === "people" ? place.bit : 0n;
+    else if (ROUTING.includes(key)) readers.routing |= place.bit;
     else readers.computing |= place.bit;
   }
   return byInput;
@@ -60,11 +65,15 @@ class EditChecker {
   private computedBy(gate: Place, field: string, rule: EditRule): string | undefined {
     const [own, whole] = [this.readers.get(field) ?? NOBODY, this.readers.get(undefined) ?? NOBODY];
     if (own.vars || whole.vars) return "vars";
-    // A switch that leads to the gate is like the gate's own `if`, but a raised value could belong in another case.
-    const around =
-      rule === "lower" ? maskOf([...outward(gate.list)].flatMap(({ owner }) => owner ?? [])) : 0n;
-    const readers = own.computing | whole.computing | ((own.routing | whole.routing) & ~around);
-    const reader = firstOf(this.outline, readers & notAfter(gate));
+    const around = maskOf([...outward(gate.list)].flatMap(({ owner }) => owner ?? []));
+    const stale = ({ computing, closing, routing, asking }: Readers): Mask => {
+      // The way to a gate holds for a lower value, but a raised one could belong with other approvers.
+      const choosing = rule === "lower" ? routing & ~around : routing;
+      const earlier = (computing | (closing & ~around) | choosing) & notAfter(gate);
+      return rule === "lower" ? earlier : earlier | (asking & gate.bit);
+    };
+    const reader = firstOf(this.outline, stale(own) | stale(whole));
+    if (reader === gate) return "the choice of approvers";
     return reader && `step "${reader.step.id}"`;
   }
 

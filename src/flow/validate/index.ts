@@ -1,4 +1,5 @@
 import { isObject, type Json, type JsonObject } from "../../json.js";
+import { LIMITS } from "../../limits.js";
 import type { Path, Problem } from "../problems.js";
 import type { FlowDefinition } from "../types.js";
 import { checkContext, type FlowContext } from "./context.js";
@@ -6,7 +7,7 @@ import { checkEdits } from "./edits.js";
 import { checkHandlers, warnAboutGates } from "./gates.js";
 import { mendShape, valueAt } from "./mend.js";
 import { orderSteps } from "./order.js";
-import { checkIdentity, type Outline, outlineOf } from "./outline.js";
+import { checkIdentity, type Outline, outlineOf, TOO_MANY_STEPS } from "./outline.js";
 import { checkReferences } from "./references.js";
 import { MOST_PROBLEMS, Report, TooManyProblems } from "./report.js";
 import { checkRules } from "./rules.js";
@@ -63,7 +64,10 @@ export function draftOf(data: Json): Draft {
     const what = data === null ? "This is empty" : "This is not a flow";
     shape.error([], "invalid_value", `${what}. A flow has "name:" and "steps:" at the top.`);
   }
-  const mended = isObject(data) && bounded(shape, () => mendShape(data, shape));
+  // A list of junk costs far more to describe than to count.
+  const tooLong = isObject(data) && Array.isArray(data.steps) && data.steps.length > LIMITS.flowSteps;
+  if (tooLong) shape.error(["steps", LIMITS.flowSteps], "limit_exceeded", TOO_MANY_STEPS);
+  const mended = isObject(data) && !tooLong && bounded(shape, () => mendShape(data, shape));
   if (!mended) return { finish: () => shape.problems };
   delete data.$schema;
   const flow = data as unknown as FlowDefinition;

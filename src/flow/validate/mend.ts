@@ -4,6 +4,7 @@ import { flowSchema } from "../schema.js";
 import { shapeProblems } from "../shape.js";
 import { MOST_PROBLEMS, type Report } from "./report.js";
 
+const MOST_ROUNDS = 8;
 const STEP_LISTS: Path = ["steps", "default", "fallback", "on_complete", "on_error", "finally"];
 const STAND_INS = new Map<unknown, Json>(
   Object.entries({ name: "unnamed", steps: [], cases: [], in: [], max: 1, question: "?", instruction: "?" }),
@@ -27,11 +28,11 @@ function mend(data: JsonObject, { path, code }: Problem, serial: number): Path {
   if (code === "unknown_key") delete holder[key];
   else if (Array.isArray(holder)) {
     const isStep = STEP_LISTS.includes(list) && (list !== "on_error" || above.length === 1);
-    if (isStep) holder[key as number] = { id: `_${serial}` };
+    if (isStep) holder[key as number] = { id: `unnamed_${serial}` };
     else if (list === "cases" || list === "branches") holder[key as number] = { steps: [] };
     else return mend(data, { path: above, code } as Problem, serial);
   } else if (list === "inputs" && above.length === 1) holder[key] = {};
-  else if (key === "id") holder[key] = `_${serial}`;
+  else if (key === "id") holder[key] = `unnamed_${serial}`;
   else if (STAND_INS.has(key) && list !== "editable")
     holder[key] = structuredClone(STAND_INS.get(key) as Json);
   else delete holder[key];
@@ -41,15 +42,22 @@ function mend(data: JsonObject, { path, code }: Problem, serial: number): Path {
 /**
  * Reports what has the wrong shape, and cuts it out of `data` until the rest has the right one, so
  * that the later checks can trust the types and still find their own errors in the same pass.
- * Gives the paths that it changed.
+ * Gives the paths that it changed, or undefined when too little is left to check.
  */
-export function mendShape(data: JsonObject, report: Report): Path[] {
+export function mendShape(data: JsonObject, report: Report): Path[] | undefined {
   const mended: Path[] = [];
   let problems = shapeProblems(flowSchema, data, MOST_PROBLEMS + 1);
   for (const problem of problems) report.add(problem);
-  while (problems.length > 0) {
-    for (const problem of problems) mended.push(mend(data, problem, mended.length));
-    problems = shapeProblems(flowSchema, data, Infinity);
+  for (let round = 0; problems.length > 0; round++) {
+    if (round === MOST_ROUNDS) return undefined;
+    const tried = new Set(mended.map((path) => path.join()));
+    const paths = problems.map((problem, i) => {
+      // A stand-in can be wrong too, as `name` is for a form's field of that name.
+      const again = tried.has(problem.path.join());
+      return mend(data, again ? { ...problem, code: "unknown_key" } : problem, mended.length + i);
+    });
+    mended.push(...paths);
+    problems = shapeProblems(flowSchema, data, 2 * MOST_PROBLEMS);
   }
   // With `inputs` misspelt or unreadable, each use of an input would be one more error.
   if (

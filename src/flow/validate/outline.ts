@@ -8,7 +8,9 @@ import type { Report } from "./report.js";
 /** A set of a flow's steps: bit n stands for `outline.places[n]`. Asking about order is then one operation. */
 export type Mask = bigint;
 
-export const HOOKS = ["on_complete", "on_error", "finally"] as const;
+export const TOO_MANY_STEPS = `The flow has more than the limit of ${LIMITS.flowSteps.toLocaleString("en-US")} steps. Use a loop or child flows.`;
+
+const HOOKS = ["on_complete", "on_error", "finally"] as const;
 
 export interface StepList {
   role: "steps" | (typeof HOOKS)[number] | "case" | "each" | "repeat" | "branch" | "fallback";
@@ -115,10 +117,7 @@ export function outlineOf(flow: FlowDefinition, report: Report): Outline | undef
           `Steps are nested deeper than the limit of ${LIMITS.flowNesting}. Move some to a child flow.`,
         );
       } else if (places.length === LIMITS.flowSteps) {
-        refuse(
-          [...path, index],
-          `The flow has more than the limit of ${LIMITS.flowSteps.toLocaleString("en-US")} steps. Use a loop or child flows.`,
-        );
+        refuse([...path, index], TOO_MANY_STEPS);
       }
       if (refused) break;
       const bit = 1n << BigInt(places.length);

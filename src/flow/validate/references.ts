@@ -21,11 +21,12 @@ type Fault = [code: string, message: string] | undefined;
 const MEMBERS = {
   requester: ["id", "name", "email", "manager", "groups"],
   run: ["id", "flow", "started_at", "now", "data", "status", "error"],
-  error: ["code", "message"],
+  error: ["code", "message", "step"],
   step: ["output", "status", "error"],
 };
 
-const SEES_OWN_RESULT = ["save", "next.if", "breakpoint.if"];
+const SEES_OWN_RESULT = ["save", "next.if", "breakpoint.if", "on_error.output"];
+const SEES_OWN_ERROR = ["on_error.output", "save", "next.if"];
 const isLoopTest = ({ key }: Site): boolean => key === "repeat.while" || key === "repeat.until";
 
 function* textsIn(value: Json, path: Path, report: Report): Generator<[string, Path]> {
@@ -56,7 +57,7 @@ function* readsAt(site: Site, report: Report): Generator<Read> {
     );
     return;
   }
-  if (reading === "regex" || reading === "fields" || reading === "schema") return;
+  if (["plain", "regex", "fields", "schema"].includes(reading)) return;
   for (const [text, at] of textsIn(value, path, report)) {
     const references = report.attempt(at, () =>
       reading === "expression" ? referencesOf(text) : referencesInText(text),
@@ -135,10 +136,9 @@ class Checker {
       return undefined;
     if (target === place && SEES_OWN_RESULT.includes(key)) return undefined;
     if (target.span & place.bit) {
-      const fix =
-        key.startsWith("on_error") || this.inside(site, "fallback")
-          ? "Read its failure as error.code and error.message"
-          : "Read it in a later step";
+      const fix = this.inside(site, "fallback")
+        ? "Read its failure as error.code and error.message"
+        : "Read it in a later step";
       return ["step_not_finished", `Step "${id}" has not finished at this point. ${fix}.`];
     }
     if (place.after & target.bit) {
@@ -166,6 +166,9 @@ class Checker {
         "misplaced_secret",
         "Secrets can be read only in an action's with, so that they are never stored or shown. Move it there.",
       ];
+    }
+    if (/^(llm|agent)\./.test(place.step.action)) {
+      return ["misplaced_secret", "This would hand a secret to the model. Use it in a tool or an http step."];
     }
     return path[1] === undefined
       ? ["misplaced_secret", "Name the secret, as in secrets.API_TOKEN."]
@@ -204,7 +207,7 @@ class Checker {
           ? undefined
           : outside("in the steps of an each or a repeat");
       case "error":
-        if (read.site.key === "on_error.output" || this.inside(read.site, "fallback"))
+        if (SEES_OWN_ERROR.includes(read.site.key) || this.inside(read.site, "fallback"))
           return member(name, field, MEMBERS.error);
         return [
           "unknown_variable",

@@ -18,10 +18,19 @@ import type { Site } from "./sites.js";
 
 // The rules that need nothing but the value itself and the keys beside it.
 
+const SLOT = /\{([^{}]*)\}/g;
 const MAY_BE_ZERO = ["wait", "retry.delay", "retry.max_delay"];
 
 function checkSite({ reading, value, path, key }: Site, report: Report): void {
-  if (typeof value === "string") {
+  if (reading === "plain" && hasPlaceholder(JSON.stringify(value))) {
+    const fix =
+      key === "switch.cases.when" ? 'Write "if" for an expression' : "Write it out, or use a switch";
+    report.error(
+      path,
+      "invalid_value",
+      `"${path.at(-1)}" is not evaluated, so it cannot hold \${{ }}. ${fix}.`,
+    );
+  } else if (typeof value === "string") {
     if (reading === "regex") report.attempt(path, () => compileRegex(value));
     if (hasPlaceholder(value)) return;
     if (key === "wait.until") report.attempt(path, () => parseTime(value));
@@ -86,8 +95,6 @@ function checkSwitch({ on, cases }: SwitchStep["switch"], path: Path, report: Re
         "missing_key",
         '"when" is a value to compare with the switch\'s "on". Add "on", or write "if" for a condition.',
       );
-    } else if (hasPlaceholder(JSON.stringify(written.when))) {
-      report.error(at, "invalid_value", '"when" is a plain value. Write "if" for an expression.');
     }
   }
 }
@@ -177,7 +184,14 @@ function checkFlow(flow: FlowDefinition, report: Report): void {
     report.error(["steps"], "invalid_value", "A flow needs at least one step. Add one.");
   const inputs = flow.inputs ?? {};
   for (const [i, phrase] of (flow.phrases ?? []).entries()) {
-    for (const [, name = ""] of phrase.matchAll(/\{([^{}]*)\}/g)) {
+    if (!/[\p{L}\p{N}]/u.test(phrase.replace(SLOT, ""))) {
+      report.error(
+        ["phrases", i],
+        "invalid_value",
+        "This phrase would match any message. Give it a word of its own.",
+      );
+    }
+    for (const [, name = ""] of phrase.matchAll(SLOT)) {
       if (Object.hasOwn(inputs, name.trim()) || flow.additional_inputs) continue;
       const fix = suggest(name, Object.keys(inputs)) || "Declare it under inputs.";
       report.error(

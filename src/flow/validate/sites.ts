@@ -4,7 +4,8 @@ import { valueAt } from "./mend.js";
 import type { Outline, Place } from "./outline.js";
 
 /** How a key's value is read when the flow runs. */
-export type Reading = "expression" | "template" | "duration" | "regex" | "fields" | "schema" | "people";
+export type Reading =
+  "expression" | "template" | "plain" | "duration" | "regex" | "fields" | "schema" | "people";
 
 /** One value in a flow that is evaluated, parsed or looked up. */
 export interface Site {
@@ -37,23 +38,15 @@ const STEP: Table = {
     "breakpoint.if",
   ],
   template: [
-    ...["with", "set", "save", "uses", "each.in", "wait.until", "wait.signal", "on_error.output"],
+    ...["with", "set", "save", "each.in", "wait.until", "on_error.output"],
     ...["approval.title", "approval.description", "approval.show"],
-    ...[
-      "ask",
-      "ask.question",
-      "ask.show",
-      "ask.default",
-      "ask.choices",
-      "task",
-      "task.instruction",
-      "task.with",
-    ],
+    ...["ask", "ask.question", "ask.show", "ask.default", "task", "task.instruction", "task.with"],
   ],
   duration: [
     ...["timeout", "retry.delay", "retry.max_delay", "wait", "task.timeout", "ask.remind", "ask.timeout"],
     ...["approval.remind", "approval.timeout", "approval.escalate.after"],
   ],
+  plain: ["action", "flow", "agent", "uses", "wait.signal", "ask.choices", "switch.cases.when"],
   regex: ["on_error.message", "next.matches"],
   fields: ["ask.fields"],
   schema: ["task.returns"],
