@@ -288,7 +288,7 @@ describe("bad input", () => {
     for (const [path, body, status, detail] of [
       ["/api/runs", '{"flow":', 400, /not valid JSON/],
       ["/api/runs", "[]", 422, /The body must be an object/],
-      ["/api/runs", "", 422, /flow/],
+      ["/api/runs", "", 422, /flow is required/],
       ["/api/runs", '{"flow":"clam"}', 404, /claim/],
       ["/api/runs", '{"flow":"claim"}', 422, /amount/],
       ["/api/runs", '{"flow":"claim","inputs":{"amount":1e999}}', 400, /too large/],

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { ANYONE } from "../../approvals/types.js";
 import type { Core } from "../../core.js";
 import { dryRun } from "../../engine/dry-run.js";
 import { nameOf } from "../../people/people.js";
@@ -48,7 +49,10 @@ export function previewRoutes(core: Core): Route[] {
         const tickets = steps.flatMap(({ step, ticket }) => {
           if (!ticket) return [];
           const { kind, title, needed, problem = null } = ticket;
-          const named = ticket.people.map((one) => ({ id: one, name: nameOf(people, one) }));
+          const named = ticket.people.map((one) => ({
+            id: one,
+            name: one === ANYONE ? "Any member but the requester" : nameOf(people, one),
+          }));
           return { step, kind, title, people: named, needed, problem };
         });
         // A dry run walks past the gates, so its steps may show what only an approved request should.

@@ -33,7 +33,9 @@ const FirstPause = waitFor(30);
 
 const StartRun = z.strictObject({
   flow: z
-    .union([Name, AnyObject], "must be a flow's name")
+    .union([Name, AnyObject], {
+      error: ({ input }) => (input === undefined ? "is required" : "must be a flow's name"),
+    })
     .describe("A name; from an admin, also a whole definition"),
   inputs: AnyObject.default({}),
   attachments: z.array(Name).max(LIMITS.attachmentsPerRequest).optional(),
