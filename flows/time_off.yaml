@@ -33,6 +33,7 @@ phrases:
   - "{days} day off on {start}"
   - "{days} days off from {start} for {note}"
   - "{days} days off starting {start} for {note}"
+  - "{days} days off {start}"
   - "{days} days off"
   - "{days} days of vacation from {start}"
   - "{days} days of leave from {start}"
@@ -41,6 +42,7 @@ phrases:
   - "time off starting {start} for {days} days"
   - "vacation from {start} for {days} days"
   - "day off on {start}"
+  - "take {start} off"
   - "time off"
   - "vacation"
 

@@ -2,18 +2,20 @@ import { once } from "node:events";
 import { createRequire } from "node:module";
 import { Worker } from "node:worker_threads";
 import { type Action, type ActionContext, ActionError } from "../engine/action.js";
-import { messageOf } from "../errors.js";
 import type { Json, JsonObject } from "../json.js";
 import { LIMITS } from "../limits.js";
 import { ANY, duration, NAME, params, refusal, refuseSplicing, timerMs } from "./params.js";
 
 const MEMORY_MB = 256;
+/** Arguments go on jq's small stack. */
+const ARGS_KB = 64;
 const IDLE_MS = 10_000;
 
 // Source text, so that it runs alike from TypeScript and from the build. A worker's resourceLimits
 // leave out WebAssembly memory, which is why `grow` is capped by hand.
 const WORKER = `
 const { parentPort, workerData } = require("node:worker_threads");
+console.error = () => {}; // The service's standard error holds only its JSON log.
 const grow = WebAssembly.Memory.prototype.grow;
 WebAssembly.Memory.prototype.grow = function (pages) {
   if (this.buffer.byteLength + pages * 65536 > workerData.memoryBytes) throw new RangeError("out of memory");
@@ -93,12 +95,12 @@ class JqThread {
       this.worker.postMessage({ input: JSON.stringify(data), filter: ` ${filter}`, flags: ["-c", ...named] });
       const [answer] = await once(this.worker, "message", { signal: AbortSignal.any([signal, late.signal]) });
       return answer;
-    } catch (error) {
+    } catch {
       this.end();
       signal.throwIfAborted();
       if (late.signal.aborted)
         throw new ActionError("timeout", `The jq filter ran for more than ${timeout}.`);
-      throw refusal("jq_failed", `jq stopped (${messageOf(error)}). Its limit is ${MEMORY_MB} MB of memory.`);
+      throw refusal("jq_failed", `jq stopped, most likely at its limit of ${MEMORY_MB} MB of memory.`);
     } finally {
       clearTimeout(timer);
       this.idle = setTimeout(() => this.end(), IDLE_MS).unref();
@@ -123,6 +125,11 @@ export function jqAction(): Action {
     verbatim: ["filter"],
     async run(query: Query, { parts, signal }: ActionContext) {
       refuseSplicing(parts.filter, "filter", "Pass the value in `args`, and read it as $name.");
+      if (Buffer.byteLength(JSON.stringify(query.args ?? {})) > ARGS_KB * 1024)
+        throw refusal(
+          "invalid_input",
+          `args are over the limit of ${ARGS_KB} KB. Pass large values in data.`,
+        );
       const { stdout, stderr, exitCode } = await thread.run(query, signal);
       if (exitCode !== 0) throw refusal("jq_failed", stderr.replace(/ \(at [^)]*\)/, "") || "jq failed.");
       if (stdout === null)

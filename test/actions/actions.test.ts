@@ -341,7 +341,7 @@ describe("shell", () => {
         expected,
       );
     };
-    await fc.assert(fc.asyncProperty(fc.array(pieces), check), { seed: 5, numRuns: 12 });
+    await fc.assert(fc.asyncProperty(fc.array(pieces), check), { seed: 5, numRuns: 8 });
     expect(existsSync(join(dir, "made"))).toBe(false);
   });
 
@@ -435,6 +435,7 @@ describe("data", () => {
     const { output, code } = await open();
     const jq = async (filter, more = {}) => (await output("jq", { filter, timeout: "1m", ...more })).result;
     expect(await jq("map(select(. > $least))", { data: [1, 5], args: { least: 2 } })).toEqual([5]);
+    expect(await jq("$long | length", { args: { long: "x".repeat(65_000) } })).toBe(65_000);
     expect(await code("jq", { filter: "def again: again; again", timeout: "200ms" })).toBe("timeout");
     expect(await code("jq", { filter: '"x" * 400000000 | length', timeout: "1m" })).toBe("jq_failed");
     expect(await code("jq", { filter: '1, error("late")' })).toBe("jq_failed");

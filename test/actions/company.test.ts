@@ -83,6 +83,8 @@ describe("the bundled flows, with no directory and no settings", () => {
       ["reimburse me 40 € for a taxi", "expense", { amount: 40, purpose: "a taxi", currency: "EUR" }],
       ["I need 3 days off starting 5 July 2040", "time_off", { days: 3, start: "2040-07-05" }],
       ["Request 5 days off from 2040-07-05", "time_off", { days: 5, start: "2040-07-05" }],
+      ["2 days off 5 July 2040 please", "time_off", { days: 2, start: "2040-07-05" }],
+      ["can I take a day off on 6 July 2040", "time_off", { days: 1, start: "2040-07-06" }],
       ["can I buy a monitor for $300?", "purchase", { item: "a monitor", amount: 300 }],
       ["Deploy billing v2.4.1 to production", "deploy", { service: "billing", version: "v2.4.1" }],
       ["I need access to the wiki for 2 hours", "temporary_access", { system: "the wiki", hours: 2 }],
@@ -136,17 +138,25 @@ describe("the bundled flows in a company", () => {
     expect(await ledger(app, "deployments")).toHaveLength(1);
   });
 
-  test("a grant that may have arrived is revoked, and a refused request calls nothing", async () => {
-    const hook = await receiver(({ body }, res) => (body.includes('"grant"') ? res.destroy() : res.end()));
+  test("a grant that may have arrived is revoked, also after a retry, and a refused request calls nothing", async () => {
+    const hook = await receiver((_, res) => (hook.requests.length === 1 ? res.destroy() : res.end()));
     const app = await company({
       HTTP_ALLOW_HOSTS: hook.host,
       COUNTERSIGN_SECRET_ACCESS_WEBHOOK_URL: hook.url,
     });
     const ask = () => request(app, "temporary_access", { system: "vpn", hours: 1 });
+    const calls = () => hook.requests.map(({ body }) => JSON.parse(body).action);
     await decide(app, await ask(), "lead", { decision: "reject" });
     await app.engine.cancel((await ask()).runId, as("employee"));
-    expect((await decide(app, await ask(), "lead")).status).toBe("failed");
-    expect(hook.requests.map(({ body }) => JSON.parse(body).action)).toEqual(["grant", "revoke"]);
+    const { runId, status } = await decide(app, await ask(), "lead");
+    expect([status, calls()]).toEqual(["failed", ["grant", "revoke"]]);
+
+    await app.engine.signal(runId, { type: "retry" }, as("cfo"));
+    await app.engine.settled(runId);
+    await app.engine.cancel(runId, as("employee"));
+    await ended(app, runId);
+    expect(calls()).toEqual(["grant", "revoke", "grant", "revoke"]);
+    expect(hook.requests[3].headers["idempotency-key"]).not.toBe(hook.requests[1].headers["idempotency-key"]);
   });
 });
 
