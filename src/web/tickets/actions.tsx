@@ -47,9 +47,9 @@ function Answer({ deciding: { ticket, decide, busy, error } }: { deciding: Decid
     >
       <Controls form={form} error={error} />
       <div class="row">
-        {choices?.map(({ id, label }) => (
+        {choices?.map(({ id }, index) => (
           <Button key={id} busy={busy} onClick={() => decide(() => ({ decision: "answer", answer: id }))}>
-            {label ?? humanize(id)}
+            {ticket.card.buttons[index]?.label}
           </Button>
         )) ?? (
           <Button look="primary" submit busy={busy}>
@@ -136,7 +136,7 @@ function Verdict({ deciding: { ticket, decide, busy, error } }: { deciding: Deci
       {label}
     </Button>
   );
-  const { id } = useSession();
+  const offered = (action: string) => ticket.card.buttons.find((button) => button.action === action)?.label;
 
   return (
     <div class="stack" ref={box}>
@@ -157,7 +157,7 @@ function Verdict({ deciding: { ticket, decide, busy, error } }: { deciding: Deci
       )}
       <div class="row ticket-actions">
         <Button look="approve" icon="check" shortcut="a" busy={busy} onClick={() => decide(approval)}>
-          Approve
+          {offered("approve")}
         </Button>
         <Button
           look="danger"
@@ -166,7 +166,7 @@ function Verdict({ deciding: { ticket, decide, busy, error } }: { deciding: Deci
           busy={busy}
           onClick={() => decide(() => ({ decision: "reject", reason: why() }))}
         >
-          Reject
+          {offered("reject")}
         </Button>
         {compared.length > 0 && ticket.kind !== "breakpoint" && (
           <Button
@@ -184,7 +184,7 @@ function Verdict({ deciding: { ticket, decide, busy, error } }: { deciding: Deci
         <div class="row">
           {edit.controls.length > 0 && opener("edit", "Edit", "e")}
           {opener("reason", "Add a reason", "n")}
-          {ticket.requester !== id && opener("ask", "Ask a question", "q")}
+          {offered("ask") && opener("ask", "Ask a question", "q")}
         </div>
       </div>
       {part === "ask" && (
