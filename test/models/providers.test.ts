@@ -229,6 +229,7 @@ describe("models.yaml", () => {
 
   test("with no key at all, any model is pattern matching; with some, a missing key is named", async () => {
     expect(open({}).models.get("claude-sonnet-5-5").name).toBe("patterns");
+    expect(open({ GOOGLE_API_KEY: "some-key" }, "default: patterns").models.get().name).toBe("patterns");
     const { models } = open({ GOOGLE_API_KEY: "some-key" });
     await expect(models.get("claude-sonnet-5-5").generate(HELLO)).rejects.toThrow("Set ANTHROPIC_API_KEY");
   });
@@ -240,7 +241,7 @@ describe("models.yaml", () => {
     ],
     ["default: fst\nmodels: { fast: gpt-5 }", /models.yaml:1:1: "fst" is not a model.*"fast"/],
     ["models:\n  a: { model: gpt-5, api_key_env: sk-123 }", /not the key itself/],
-    ["- gpt-5", /The file: .*expected object/],
+    ["- gpt-5", /The file must be a map/],
   ])("a wrong file is refused with its place: %s", (yaml, message) => {
     expect(() => open({}, yaml)).toThrow(message);
   });

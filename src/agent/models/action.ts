@@ -5,7 +5,7 @@ import type { Core } from "../../core.js";
 import { ActionError } from "../../engine/action.js";
 import { parseDuration } from "../../flow/duration.js";
 import type { Fields, JsonSchema } from "../../flow/types.js";
-import { digest, type Json } from "../../json.js";
+import { digest, type Json, type JsonObject } from "../../json.js";
 import { needsKey, PATTERNS } from "./patterns/index.js";
 import { NO_USAGE } from "./provider.js";
 import { generationSettings } from "./settings.js";
@@ -39,7 +39,7 @@ interface Answer {
 
 /** A step's own `timeout` ends the call sooner. */
 const TIMEOUT_MS = 300_000;
-/** Few enough that a prompt over the cap by this count is over it for any tokeniser in use. */
+/** About twice what prose has, so that only a prompt that is plainly over its cap is refused unsent. */
 const CHARS_PER_TOKEN = 8;
 
 const INPUT = params(
@@ -69,13 +69,18 @@ function requestOf(input: Input, documents: Document[]): ModelRequest {
   const text = [documentsText(documents), prompt, data !== undefined && JSON.stringify(data)]
     .filter(Boolean)
     .join("\n\n");
-  if (cap !== undefined) {
-    const left = cap - Math.ceil((text.length + (system?.length ?? 0)) / CHARS_PER_TOKEN);
-    if (left < 1)
-      throw new ModelError("model_token_cap", `The prompt alone is over the token_cap of ${cap}.`);
-    settings.max_output_tokens = Math.min(left, settings.max_output_tokens ?? left);
+  const replyCap =
+    cap === undefined ? undefined : cap - Math.ceil((text.length + (system?.length ?? 0)) / CHARS_PER_TOKEN);
+  if (replyCap !== undefined && replyCap < 1) {
+    throw new ModelError("model_token_cap", `The prompt alone is over the token_cap of ${cap}.`);
   }
-  return { system, settings, history: [{ role: "user", parts: [{ text }] }], timeoutMs: TIMEOUT_MS };
+  return {
+    system,
+    settings,
+    replyCap,
+    history: [{ role: "user", parts: [{ text }] }],
+    timeoutMs: TIMEOUT_MS,
+  };
 }
 
 async function ask(model: Model, request: ModelRequest, input: Input): Promise<Answer> {
@@ -85,17 +90,18 @@ async function ask(model: Model, request: ModelRequest, input: Input): Promise<A
   return { text, value: null, usage, model: answeredBy };
 }
 
-function outputOf({ usage, ...answer }: Answer, cached: boolean): Json {
+/** Usage as a step's output shows it. */
+export function usageOutput(usage: Usage): JsonObject {
   return {
-    ...answer,
-    cached,
-    usage: {
-      input_tokens: usage.inputTokens,
-      output_tokens: usage.outputTokens,
-      cached_tokens: usage.cachedTokens,
-      thinking_tokens: usage.thinkingTokens,
-    },
+    input_tokens: usage.inputTokens,
+    output_tokens: usage.outputTokens,
+    cached_tokens: usage.cachedTokens,
+    thinking_tokens: usage.thinkingTokens,
   };
+}
+
+function outputOf({ usage, ...answer }: Answer, cached: boolean): Json {
+  return { ...answer, cached, usage: usageOutput(usage) };
 }
 
 function stepFailure(error: unknown): unknown {

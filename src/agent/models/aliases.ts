@@ -1,13 +1,15 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
-import { type Path, type Problem, ProblemsError, pathText } from "../../flow/problems.js";
+import { type Path, type Problem, ProblemsError } from "../../flow/problems.js";
+import { shapeProblems } from "../../flow/shape.js";
 import { readYaml } from "../../flow/yaml.js";
 import { decodeText } from "../../text/decode.js";
 import { quoted, suggest } from "../../text/near.js";
+import { PATTERNS } from "./patterns/index.js";
 import { generationSettings } from "./settings.js";
 
-export const PROVIDER_NAMES = ["gemini", "openai", "anthropic"] as const;
+const PROVIDER_NAMES = ["gemini", "openai", "anthropic"] as const;
 export type ProviderName = (typeof PROVIDER_NAMES)[number];
 
 const Alias = generationSettings.extend({
@@ -48,26 +50,18 @@ export function splitName(name: string): { provider: ProviderName; id: string } 
 }
 
 export function unknownName(name: string, aliases: string[]): string {
-  const fix = `Write provider/id, where the provider is ${PROVIDER_NAMES.join(", ")}`;
-  return `${quoted(name)} is not a model. ${fix}${aliases.length > 0 ? `, or an alias from models.yaml. ${suggest(name, aliases)}` : "."}`.trim();
+  const near = aliases.length > 0 ? ` Or name an alias from models.yaml. ${suggest(name, aliases)}` : "";
+  return `${quoted(name)} is not a model. Write gemini/<id>, openai/<id> or anthropic/<id>.${near}`;
 }
 
-type Finding = [path: Path, message: string];
-
-function shapeFindings(issue: z.core.$ZodIssue): Finding[] {
-  const path = issue.path as Path;
-  if (issue.code !== "unrecognized_keys")
-    return [[path, `${pathText(path) || "The file"}: ${issue.message}.`]];
-  const known = Object.keys((path.length === 0 ? Aliases : Alias).shape);
-  return issue.keys.map((key) => [[...path, key], `Unknown key ${quoted(key)}. ${suggest(key, known)}`]);
-}
-
-function nameFindings({ models, ...top }: Aliases): Finding[] {
+function nameProblems({ models, ...top }: Aliases): Problem[] {
   const aliases = Object.keys(models);
-  const check = (path: Path, name: string | undefined, known: string[]): Finding[] =>
-    name === undefined || known.includes(name) || splitName(name) ? [] : [[path, unknownName(name, known)]];
+  const check = (path: Path, name: string | undefined, known: string[]): Problem[] =>
+    name === undefined || known.includes(name) || splitName(name)
+      ? []
+      : [{ severity: "error", code: "unknown_model", path, message: unknownName(name, known) }];
   return [
-    ...check(["default"], top.default, aliases),
+    ...(top.default === PATTERNS ? [] : check(["default"], top.default, aliases)),
     ...check(["fallback"], top.fallback, aliases),
     ...Object.entries(models).flatMap(([alias, { model, fallback }]) => [
       ...check(["models", alias, "model"], model, []),
@@ -82,15 +76,10 @@ export function readAliases(flowsDir: string): Aliases {
   if (!file) return { models: {} };
   const { data, locate } = readYaml(decodeText(readFileSync(file), file), file);
   const parsed = Aliases.safeParse(data ?? {});
-  const findings = parsed.success ? nameFindings(parsed.data) : parsed.error.issues.flatMap(shapeFindings);
-  if (parsed.success && findings.length === 0) return parsed.data;
-  const problem = ([path, message]: Finding): Problem => ({
-    severity: "error",
-    code: "invalid_models",
-    message,
-    path,
-    file,
-    ...locate(path, "key"),
-  });
-  throw new ProblemsError("invalid_models", findings.map(problem));
+  const problems = parsed.success ? nameProblems(parsed.data) : shapeProblems(Aliases, data);
+  if (parsed.success && problems.length === 0) return parsed.data;
+  throw new ProblemsError(
+    "invalid_models",
+    problems.map((problem) => ({ ...problem, file, ...locate(problem.path, "key") })),
+  );
 }

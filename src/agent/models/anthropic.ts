@@ -8,12 +8,12 @@ import {
   type Provider,
   readFailure,
   type Turn,
+  USUAL_REPLY_TOKENS,
 } from "./provider.js";
 import type { Content, GenerationSettings, Part } from "./types.js";
 
 type Params = Anthropic.MessageCreateParamsNonStreaming;
 
-const DEFAULT_MAX_TOKENS = 8192;
 const SMALLEST_BUDGET = 1024;
 /** With no timeout of its own, the SDK refuses a large `max_tokens` unless it streams. Our deadline is shorter. */
 const SDK_TIMEOUT_MS = 3_600_000;
@@ -51,7 +51,7 @@ function thinkingOf(settings: GenerationSettings): Pick<Params, "max_tokens" | "
   const {
     thinking_level: level,
     thinking_budget: budget,
-    max_output_tokens: cap = DEFAULT_MAX_TOKENS,
+    max_output_tokens: cap = USUAL_REPLY_TOKENS,
   } = settings;
   if (level) {
     const effort = level === "minimal" ? "low" : level;

@@ -95,7 +95,8 @@ export function createModels({ config, clock, log }: Pick<Base, "config" | "cloc
       const targets = usable(name);
       const [first] = targets;
       if (first) return { name: first.name, generate: (request) => generate(targets, request, report) };
-      return usable(defaultName).length === 0 ? patterns : failing(name, wanted as ModelError);
+      const keyless = !config.gemini.apiKey && usable(defaultName).length === 0;
+      return keyless ? patterns : failing(name, wanted as ModelError);
     },
     observe: (listener) => void listeners.push(listener),
   };

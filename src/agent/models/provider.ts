@@ -28,6 +28,9 @@ export interface Provider {
   generate(attempt: Attempt): Promise<Turn>;
 }
 
+/** For where a cap must be sent and none is set. A provider refuses one above its model's own limit. */
+export const USUAL_REPLY_TOKENS = 8192;
+
 export const NO_USAGE: Usage = { inputTokens: 0, outputTokens: 0, cachedTokens: 0, thinkingTokens: 0 };
 
 export function addUsage(a: Usage, b: Usage): Usage {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, endingFailure, requestFailure, type Whereabouts } from "./failures.js";
 import { portable } from "./portable.js";
-import { type Provider, textOf } from "./provider.js";
+import { type Provider, textOf, USUAL_REPLY_TOKENS } from "./provider.js";
 import {
   type GenerationSettings,
   ModelError,
@@ -31,6 +31,15 @@ interface Exchange {
   spoke: boolean;
 }
 
+function settingsOf(target: Target, { settings: own, replyCap }: ModelRequest): GenerationSettings {
+  const settings = { ...target.settings, ...own };
+  if (replyCap === undefined) return settings;
+  return {
+    ...settings,
+    max_output_tokens: Math.min(replyCap, settings.max_output_tokens ?? USUAL_REPLY_TOKENS),
+  };
+}
+
 async function attempt(target: Target, exchange: Exchange, signal: AbortSignal): Promise<ModelReply> {
   const { request, report } = exchange;
   const { request: shared, restore } = portable(request);
@@ -43,7 +52,7 @@ async function attempt(target: Target, exchange: Exchange, signal: AbortSignal):
   const turn = await provider.generate({
     ...shared,
     model: target.id,
-    settings: { ...target.settings, ...request.settings },
+    settings: settingsOf(target, request),
     signal,
     onText: request.onText && onText,
   });

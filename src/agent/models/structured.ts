@@ -1,5 +1,6 @@
 import { messageOf } from "../../errors.js";
 import type { JsonSchema } from "../../flow/types.js";
+import { validatorOf } from "../../flow/validator.js";
 import { checkValue } from "../../flow/values.js";
 import type { Json } from "../../json.js";
 import { addUsage, NO_USAGE } from "./provider.js";
@@ -40,6 +41,8 @@ export async function generateJson(
   schema: JsonSchema,
   { reasks = 2, maxTokens = Number.POSITIVE_INFINITY } = {},
 ): Promise<Structured> {
+  // A schema that is itself wrong throws here, and is not blamed on the model.
+  validatorOf(schema);
   let [history, usage] = [request.history, NO_USAGE];
   for (let asked = 0; ; asked++) {
     const reply = await model.generate({ ...request, history, outputSchema: schema });

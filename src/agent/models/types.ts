@@ -64,6 +64,8 @@ export interface ModelRequest {
   tools?: ModelTool[];
   /** Laid over those of the alias. */
   settings?: GenerationSettings;
+  /** Lowers `max_output_tokens` to this, where it is higher. */
+  replyCap?: number;
   /** Asks for the final text as JSON of this shape. The caller checks it. */
   outputSchema?: JsonSchema;
   /** Aborting rejects with the signal's reason. */

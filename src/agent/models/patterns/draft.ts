@@ -132,6 +132,7 @@ function questionFor(tool: FlowTool, field: string): string {
 
 export function listValues(values: JsonObject): string {
   return Object.entries(values)
+    .filter(([, value]) => value !== "" && value !== null)
     .map(([name, value]) => `${label(name)}: ${typeof value === "string" ? value : JSON.stringify(value)}`)
     .join(", ");
 }
