@@ -4,14 +4,16 @@ import { messageOf } from "../errors.js";
 import { type Problem, ProblemsError } from "../flow/problems.js";
 import { draftFlowFile, type FlowContext, isFlowFile } from "../flow/read.js";
 import type { FlowDefinition } from "../flow/types.js";
-import { sha256 } from "../json.js";
+import { canonical, digest } from "../json.js";
+import { isPeopleFile } from "../people/file.js";
 import type { Tx } from "../store/types.js";
 import { type Author, addVersion, audit, type Head, putHead, readHeads } from "./history.js";
 
 /** Settings that share the folder, and what editors leave in it. */
-const NOT_A_FLOW = /^[.#~]|^people(\.|$)|^(mcp|models|package|package-lock|tsconfig)\.\w+$|\.schema\.json$/i;
+const NOT_A_FLOW = /^[.#~]|^(mcp|models|package|package-lock|tsconfig)\.\w+$|\.schema\.json$/i;
 
-export const holdsFlow = (name: string): boolean => isFlowFile(name) && !NOT_A_FLOW.test(name);
+export const holdsFlow = (name: string): boolean =>
+  isFlowFile(name) && !NOT_A_FLOW.test(name) && !isPeopleFile(name);
 
 interface GoodFile {
   file: string;
@@ -80,10 +82,15 @@ export async function readFolder(
 
 async function storeFile(tx: Tx, head: Head | undefined, good: GoodFile, author: Author): Promise<void> {
   const { flow, text, warnings } = good;
-  const file = { name: good.file, digest: sha256(text) };
+  // With the definition, since a newer importer may make something else of the same text.
+  const file = { name: good.file, digest: digest([text, flow]) };
   if (head?.file?.digest !== file.digest) {
     await addVersion(tx, head, { flow, text, origin: "file", file: file.name }, author, { warnings, file });
-  } else if (head.file.name !== file.name) await putHead(tx, { ...head, file });
+    return;
+  }
+  const rolledBack = head.hash !== digest(flow);
+  const fresh = { ...head, file, warnings: rolledBack ? head.warnings : warnings };
+  if (canonical(fresh) !== canonical(head)) await putHead(tx, fresh);
 }
 
 /** Stores what has changed in the folder since it was last read. An unchanged file changes nothing. */

@@ -5,7 +5,7 @@ import { STEP_KINDS } from "./steps.js";
 
 // The shape of a flow file. The descriptions are what an editor, or a model writing a flow, is shown.
 
-export const NAME = /^[a-z][a-z0-9_]{0,63}$/;
+const NAME = /^[a-z][a-z0-9_]{0,63}$/;
 
 const text = z.string();
 const word = z.string().min(1);
@@ -60,13 +60,15 @@ const retry = z.strictObject({
 
 const side = z.enum(["before", "after"]);
 
+const WHOLE_OR_ALL = "must be a whole number or all";
+
 const approval = z.strictObject({
   title: text.optional(),
   description: text.optional(),
   show: templates.optional().describe("Values shown after the inputs."),
   approvers: approvers.optional(),
   quorum: z
-    .union([z.int().min(1), z.literal("all")], "must be a whole number or all")
+    .union([z.int().min(1), z.literal("all", WHOLE_OR_ALL)], WHOLE_OR_ALL)
     .optional()
     .describe("How many different people must approve; 1 by default."),
   editable: z

@@ -191,17 +191,13 @@ export function checkFields(
   const schema = cache.get(fields) ?? fieldsSchema(fields, checking.additional);
   cache.set(fields, schema);
 
-  const copy = copyOf(value ?? {}, checking);
-  const unset = (name: string): boolean =>
-    isObject(copy) && copy[name] === null && fields[name]?.default === null;
+  const given = copyOf(value ?? {}, checking);
+  if (!isObject(given)) refuse(checking, mismatchesOf(schema, given));
+  const defaults = Object.entries(fields).map(([name, field]) => [name, structuredClone(field.default)]);
+  const copy: JsonObject = { ...Object.fromEntries(defaults), ...given };
   // `default: null` is how a field is made optional, whatever its type.
-  const mismatches = mismatchesOf(schema, copy, MOST_MISMATCHES + Object.keys(fields).length * 3).filter(
-    ({ path: [name] }) => name === undefined || !unset(name),
-  );
-  if (mismatches.length > 0 || !isObject(copy)) refuse(checking, mismatches.slice(0, MOST_MISMATCHES));
-  const ordered = Object.keys(fields).map((name) => [
-    name,
-    Object.hasOwn(copy, name) ? copy[name] : fields[name]?.default,
-  ]);
-  return { ...Object.fromEntries(ordered), ...copy };
+  const unset = (name = ""): boolean => copy[name] === null && fields[name]?.default === null;
+  const most = MOST_MISMATCHES + defaults.length * 3;
+  const mismatches = mismatchesOf(schema, copy, most).filter(({ path }) => !unset(path[0]));
+  return mismatches.length > 0 ? refuse(checking, mismatches.slice(0, MOST_MISMATCHES)) : copy;
 }

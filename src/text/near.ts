@@ -26,7 +26,7 @@ const plain = (word: string): string => word.toLowerCase().replace(/[\s_-]/g, ""
 export function nearest(word: string, known: Iterable<string>): string[] {
   if (word.length > LONGEST_WORD) return [];
   const typed = plain(word);
-  const allowed = Math.max(1, Math.floor(typed.length / 3));
+  const allowed = Math.floor((typed.length + 1) / 3);
   const close: { name: string; score: number }[] = [];
   for (const name of known) {
     const other = plain(name);

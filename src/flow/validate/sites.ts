@@ -46,7 +46,7 @@ const STEP: Table = {
     ...["timeout", "retry.delay", "retry.max_delay", "wait", "task.timeout", "ask.remind", "ask.timeout"],
     ...["approval.remind", "approval.timeout", "approval.escalate.after"],
   ],
-  plain: ["action", "flow", "agent", "uses", "wait.signal", "ask.choices", "switch.cases.when"],
+  plain: ["retry", "action", "flow", "agent", "uses", "wait.signal", "ask.choices", "switch.cases.when"],
   regex: ["on_error.message", "next.matches"],
   fields: ["ask.fields"],
   schema: ["task.returns"],
