@@ -72,6 +72,15 @@ function checkSignatures(contents) {
   }
 }
 
+/** Throws what the real service would answer with a 400. */
+export function checkHistory(contents) {
+  insist(contents?.length > 0, "contents is not specified");
+  contents.forEach(checkParts);
+  for (const [index, turn] of contents.entries()) checkPairs(turn, contents[index - 1], contents[index + 1]);
+  insist(contents.at(-1).role === "user", "Requests ending with a model turn are not supported.");
+  checkSignatures(contents);
+}
+
 function checkTools(declarations) {
   for (const { name, parameters, parametersJsonSchema } of declarations) {
     insist(/^[A-Za-z_][\w.:-]{0,127}$/.test(name), `Invalid function name: ${name}`);
@@ -95,12 +104,8 @@ function read({ url, headers, contents, tools = [] }) {
     `models/${route?.[1]} is not found for API version v1beta.`,
     404,
   );
-  insist(contents?.length > 0, "contents is not specified");
-  contents.forEach(checkParts);
-  for (const [index, turn] of contents.entries()) checkPairs(turn, contents[index - 1], contents[index + 1]);
+  checkHistory(contents);
   const last = contents.at(-1);
-  insist(last.role === "user", "Requests ending with a model turn are not supported.");
-  checkSignatures(contents);
   const declarations = tools.flatMap((tool) => tool.functionDeclarations ?? []);
   checkTools(declarations);
   return {

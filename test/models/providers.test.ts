@@ -150,11 +150,11 @@ test("Gemini's signatures stay on their parts, and calls get ids of their own", 
   const gemini = await started(fakeGemini);
   const model = open(gemini.env).models.get();
   gemini.script(
-    together(call("a", {}, { id: null }), call("b", {}, { id: "x" }), call("c", {}, { id: "x" })),
+    together(call("un.declared", {}, { id: null }), call("b", {}, { id: "x" }), call("c", {}, { id: "x" })),
   );
   const { content, calls } = await model.generate({ ...HELLO, onText() {} });
   expect(content.parts.map((part) => part.thoughtSignature)).toEqual([
-    signatureOf("a"),
+    signatureOf("un.declared"),
     undefined,
     undefined,
   ]);

@@ -121,6 +121,7 @@ export function connect({ apiKey, baseUrl }: Connection): Provider {
   // The SDK's own retries stay off: they skip dropped connections and know nothing of our deadline.
   const { models } = new GoogleGenAI({ apiKey, vertexai: false, httpOptions: { baseUrl } });
   return {
+    toolNames: /^[A-Za-z_][\w.:-]{0,127}$/,
     async generate(attempt) {
       const { model, history, onText } = attempt;
       const params = { model, contents: toContents(history, model), config: toConfig(attempt) };

@@ -3,12 +3,10 @@ import { sha256 } from "../../json.js";
 import type { Attempt } from "./provider.js";
 import type { Content, ModelRequest, Part } from "./types.js";
 
-/** The strictest of the providers' rules, so that one history serves them all. */
 const TAKEN_EVERYWHERE = /^[A-Za-z_][\w-]{0,63}$/;
 
 /** `files.read` becomes `files__read`. A hash keeps apart names that would otherwise meet. */
 function portableName(name: string, names: Set<string>): string {
-  if (TAKEN_EVERYWHERE.test(name)) return name;
   const plain = name.replaceAll(".", "__");
   if (TAKEN_EVERYWHERE.test(plain) && !names.has(plain) && !/__|_\.|\._/.test(name)) return plain;
   return `_${plain.replace(/[^\w-]/g, "_").slice(0, 54)}_${sha256(name).slice(0, 8)}`;
@@ -40,10 +38,13 @@ export interface Portable {
   restore(parts: Part[]): Part[];
 }
 
-/** The request in a form that every provider takes. */
-export function portable({ system, history, tools = [], outputSchema }: ModelRequest): Portable {
+/** The request in a form that the provider takes. */
+export function portable(
+  { system, history, tools = [], outputSchema }: ModelRequest,
+  toolNames = TAKEN_EVERYWHERE,
+): Portable {
   const names = new Set(tools.map((tool) => tool.name));
-  const rename = (name: string): string => portableName(name, names);
+  const rename = (name: string): string => (toolNames.test(name) ? name : portableName(name, names));
   const realNames = new Map([...names].map((name) => [rename(name), name]));
   const shape =
     outputSchema &&

@@ -2,7 +2,7 @@ import { messageOf } from "../../errors.js";
 import { isObject, type JsonObject } from "../../json.js";
 import type { GenerationSettings, ModelRequest, Part, Usage } from "./types.js";
 
-/** One request to one provider, with tool names that every provider takes. */
+/** One request to one provider, with tool names that it takes. */
 export interface Attempt extends Pick<ModelRequest, "system" | "history" | "outputSchema" | "onText"> {
   model: string;
   tools: NonNullable<ModelRequest["tools"]>;
@@ -25,6 +25,8 @@ export interface Connection {
 }
 
 export interface Provider {
+  /** The tool names that it takes as they are, where those are more than every provider takes. */
+  toolNames?: RegExp;
   generate(attempt: Attempt): Promise<Turn>;
 }
 

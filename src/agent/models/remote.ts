@@ -42,8 +42,8 @@ function settingsOf(target: Target, { settings: own, replyCap }: ModelRequest): 
 
 async function attempt(target: Target, exchange: Exchange, signal: AbortSignal): Promise<ModelReply> {
   const { request, report } = exchange;
-  const { request: shared, restore } = portable(request);
   const provider = await target.provider();
+  const { request: shared, restore } = portable(request, provider.toolNames);
   const onText = (delta: string): void => {
     if (delta === "") return;
     exchange.spoke = true;
