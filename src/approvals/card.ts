@@ -1,7 +1,9 @@
 import type { Config } from "../config.js";
 import type { Engine, Run, RunView } from "../engine/types.js";
+import { textOf } from "../flow/expression.js";
 import { walkSteps } from "../flow/steps.js";
 import type { FlowDefinition } from "../flow/types.js";
+import { isObject, type Json } from "../json.js";
 import type { Reader } from "../store/types.js";
 import { humanize } from "../text/humanize.js";
 import { oneLine, visible } from "../text/visible.js";
@@ -35,8 +37,11 @@ export async function cardOf({ config, reader, engine }: CardDeps, ticket: Ticke
     title: oneLine(ticket.title),
     requester: nameOn(ticket, ticket.requester),
     prompt: ticket.prompt && visible(ticket.prompt),
-    fields: formatFields(ticket.values, fields, config.timeZone, ticket.original),
-    thread: threadOf(ticket),
+    fields: [
+      ...formatFields(ticket.values, fields, config.timeZone, ticket.original),
+      ...proposal(ticket, config),
+    ],
+    thread: threadOf(ticket, config.timeZone),
     notes: [...notesOf(ticket, flow), ...historyNote(history, flow)],
     expiresAt: ticket.status === "open" ? ticket.expiresAt : undefined,
     verdict: verdictOf(ticket, root),
@@ -52,6 +57,17 @@ export async function cardOf({ config, reader, engine }: CardDeps, ticket: Ticke
     attachments: ticket.attachments ?? [],
     link: config.publicUrl && `${config.publicUrl}/requests/${ticket.id}`,
   };
+}
+
+/** A plain Approve signs a confirmation's proposed payload too, so the card shows it. */
+function proposal({ payload, status }: Ticket, { timeZone }: Config): Card["fields"] {
+  if (payload === undefined || status !== "open") return [];
+  const fields = formatFields(isObject(payload) ? payload : { answer: payload }, undefined, timeZone);
+  return fields.map((field) => ({
+    ...field,
+    name: `payload.${field.name}`,
+    label: `${field.label} (proposed)`,
+  }));
 }
 
 export function button(
@@ -79,27 +95,30 @@ function buttonsOf(ticket: Ticket): CardButton[] {
   ];
   if (ticket.kind === "breakpoint") return buttons;
   if (ticket.editable) buttons.push(button(ticket, "Edit", "edit"));
-  if (ticket.payload !== undefined || ticket.schema) buttons.push(button(ticket, "Answer", "answer"));
+  if (ticket.payload !== undefined || ticket.schema)
+    buttons.push(button(ticket, "Approve with values", "answer"));
   buttons.push(button(ticket, "Reject with reason", "reason"));
   if (!ticket.waitingOn.includes(ticket.requester)) buttons.push(button(ticket, "Ask a question", "ask"));
   return buttons;
 }
 
-function threadOf(ticket: Ticket): Card["thread"] {
+function answerText(answer: Json | undefined, timeZone: string): string | undefined {
+  if (!isObject(answer)) return answer === undefined ? undefined : textOf(answer);
+  return formatFields(answer, undefined, timeZone)
+    .map(({ label, value }) => `${label}: ${value}`)
+    .join("\n");
+}
+
+function threadOf(ticket: Ticket, timeZone: string): Card["thread"] {
   const { settlement, withdrawn } = ticket;
-  const answer = settlement?.answer;
+
   const said = [
     ...ticket.timeline.flatMap((moment) => ("text" in moment ? [moment] : [])),
     ...ticket.votes.map(({ by, reason }) => ({ by, text: reason })),
     { by: settlement?.by, text: settlement?.outcome === "approved" ? undefined : settlement?.reason },
     {
       by: settlement?.by,
-      text:
-        ticket.choices || answer === undefined
-          ? undefined
-          : typeof answer === "string"
-            ? answer
-            : JSON.stringify(answer),
+      text: ticket.choices ? undefined : answerText(settlement?.answer, timeZone),
     },
     { by: withdrawn?.by, text: withdrawn?.reason },
   ];
@@ -120,7 +139,7 @@ function notesOf(ticket: Ticket, flow: FlowDefinition): string[] {
   const stage = [...walkSteps(flow.steps)].filter((step) => "approval" in step)[(ticket.stage ?? 0) - 1];
   const voters = ticket.votes.map((vote) => voterOf(ticket, vote)).join(", ");
   return [
-    stage && `Stage ${ticket.stage}: ${humanize(stage.id)}`,
+    stage && `Stage: ${humanize(stage.id)}`,
     ticket.approvedRun?.length && `Approved earlier by ${namesOn(ticket, ticket.approvedRun)}`,
     editors.length > 0 && `Edited by ${namesOn(ticket, editors)}`,
     open &&

@@ -7,6 +7,9 @@ const CARDS = "cards";
 /** The same rows again while they have an error, so that they can be listed without a scan. */
 const UNDELIVERED = "undelivered_cards";
 
+/** Starts the slot of a card that was found by a tap on it. Its twin carries the receipts. */
+export const ADOPTED = "found:";
+
 /** `slot` tells a ticket's copies on one channel apart: the approvals chat, a person, one message. */
 export interface StoredCopy extends CardCopy {
   slot: string;

@@ -2,11 +2,11 @@ import { checkStateEdit, reopenGates } from "../engine/control.js";
 import { leavesGate } from "../engine/gates.js";
 import { approvalRequest } from "../engine/requests.js";
 import { scopeOf } from "../engine/scope.js";
-import { canonical, type JsonObject } from "../json.js";
+import type { JsonObject } from "../json.js";
 import type { Actor } from "../people/types.js";
 import { checkedAnswer, checkedEdits, normalized } from "./answers.js";
-import { addName } from "./desk.js";
-import { awaited, nameOn } from "./format.js";
+import { addName, differences } from "./desk.js";
+import { awaited, formatFields, nameOn } from "./format.js";
 import { allowsRequester, rosterOf, seatFor } from "./policy.js";
 import { checkText, refuse, requireOpen } from "./refusals.js";
 import { type Changed, changeTicket, type Held, type TicketDeps } from "./tickets.js";
@@ -108,7 +108,9 @@ function changeFor(deps: TicketDeps, held: Held, decision: Decision, actor: Acto
       ticket.votes.push({ by: actor.id, seat, at: session.world.now, reason });
     }
     await desk.recount(session, live, ticket, held.company, answer);
-    await deps.notices.decided(session.tx, ticket, live.run, actor.id, edited);
+    const fields = edited ? formatFields(ticket.values, live.state.flow.inputs, deps.config.timeZone) : [];
+    const changes = fields.filter(({ name }) => Object.hasOwn(edits, name));
+    await deps.notices.decided(session.tx, ticket, live.run, actor.id, changes);
   };
 }
 
@@ -191,19 +193,10 @@ async function revise({ desk }: TicketDeps, held: Held, actor: Actor, clearVotes
         : ((await session.tx.tickets.get(node.ticket.id)) as Ticket);
     const scope = scopeOf(live.state, node.block, session.world.now);
     const { title, prompt, values } = approvalRequest(session.at(live, node), node.step, scope);
-    const changed = Object.keys(live.state.inputs).filter(
-      (name) => canonical(values[name]) !== canonical(ticket.values[name]),
-    );
-    const pick = (all: JsonObject): JsonObject =>
-      Object.fromEntries(changed.map((name) => [name, all[name] ?? null]));
-    ticket.timeline.push({
-      type: "edited",
-      at: session.world.now,
-      by: actor.id,
-      from: pick(ticket.values),
-      to: pick(values),
-    });
-    const original = { ...pick(ticket.values), ...ticket.original };
+    const to = differences(live.state.inputs, ticket.values);
+    const from = Object.fromEntries(Object.keys(to).map((name) => [name, ticket.values[name] ?? null]));
+    ticket.timeline.push({ type: "edited", at: session.world.now, by: actor.id, from, to });
+    const original = differences(live.state.start.inputs, live.state.inputs);
     Object.assign(ticket, { title, prompt, values, original, revision: ticket.revision + 1 });
     if (clearVotes) ticket.votes = [];
     addName(ticket, actor.id, company.directory?.get(actor.id)?.name ?? actor.name);

@@ -4,7 +4,7 @@ import { messageOf } from "../errors.js";
 import { digest } from "../json.js";
 import type { People } from "../people/types.js";
 import { button, cardAsText } from "./card.js";
-import { copiesOf, type StoredCopy, samePlace, saveCopy } from "./copies.js";
+import { ADOPTED, copiesOf, type StoredCopy, samePlace, saveCopy } from "./copies.js";
 import type { Notices } from "./notices.js";
 import type { CardOutbox } from "./outbox.js";
 import { allowsRequester } from "./policy.js";
@@ -108,13 +108,15 @@ async function bringUpToDate(
   const card = cardFor(copy, ticket, shared);
   const shown = digest(card);
   try {
+    // Stored first, so that a tap on a card that was posted just before a crash is known to be expected.
+    if (!copy.posted) await save({});
     if (copy.digest !== shown) {
       const sent = copy.posted
         ? { posted: copy.posted, ...(await channel.updateCard(copy.posted, card)) }
         : await channel.sendCard(copy.place, card);
       await save({ ...sent, digest: shown, error: undefined });
     }
-    if (open)
+    if (open && !copy.slot.startsWith(ADOPTED))
       await sendBeside(deps, channel, ticket, card, copy, (name) =>
         save({ beside: [...(copy.beside ?? []), name] }),
       );

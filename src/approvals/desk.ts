@@ -1,8 +1,7 @@
 import type { Base } from "../core.js";
 import type { Live, Session, TicketDesk } from "../engine/session.js";
 import { RUN_TOPIC, type Settlement, type TicketRequest } from "../engine/types.js";
-import type { JsonObject } from "../json.js";
-import { digest } from "../json.js";
+import { canonical, digest, type JsonObject } from "../json.js";
 import type { Actor, People } from "../people/types.js";
 import type { Reader, Tx } from "../store/types.js";
 import { standIns } from "./away.js";
@@ -58,6 +57,8 @@ export class Desk implements TicketDesk {
       expiresAt: after(request.timeoutMs),
       createdAt: now,
     };
+    if (request.kind === "approval" && state.inputs !== state.start.inputs)
+      ticket.original = differences(state.start.inputs, state.inputs);
     addName(ticket, run.requester, state.start.requester.name as string);
     if (state.passedGate || run.parent) await noteEarlierApprovals(tx, ticket);
     const company = await this.company(tx);
@@ -115,8 +116,8 @@ export class Desk implements TicketDesk {
     ticket.votes = roster.votes;
     const last = roster.votes.at(-1);
     if (last && roster.votes.length >= roster.needed) {
-      const edited = Object.keys(ticket.original ?? {}).map((name) => [name, ticket.values[name]]);
-      const edits = edited.length > 0 ? Object.fromEntries(edited) : undefined;
+      const edited = ticket.timeline.flatMap((moment) => (moment.type === "edited" ? moment.to : []));
+      const edits = edited.length > 0 ? Object.assign({}, ...edited) : undefined;
       const approvers = roster.votes.map((vote) => vote.by);
       return this.settle(session, live, ticket, {
         outcome: "approved",
@@ -170,6 +171,13 @@ export class Desk implements TicketDesk {
       await tx.jobs.add({ kind: TICKET_JOB, key, runAt, payload: ticket.id });
     else await tx.jobs.remove(key);
   }
+}
+
+/** The entries of `values` that `other` does not share. */
+export function differences(values: JsonObject, other: JsonObject): JsonObject {
+  return Object.fromEntries(
+    Object.entries(values).filter(([name, value]) => canonical(value) !== canonical(other[name])),
+  );
 }
 
 export function addName(ticket: Ticket, id: string, name: string | undefined): void {

@@ -9,7 +9,7 @@ import { copiesOf, type StoredCopy } from "./copies.js";
 import { describeEnding } from "./ending.js";
 import { awaited, nameOn, namesOn } from "./format.js";
 import type { CardOutbox } from "./outbox.js";
-import type { Posted, Ticket } from "./types.js";
+import type { CardField, Posted, Ticket } from "./types.js";
 
 const PLATFORMS = { telegram: "Telegram", slack: "Slack" };
 
@@ -37,19 +37,18 @@ export class Notices {
     await this.#tell(tx, ticket, run, `${earlier}Now waiting for ${awaited(ticket)}.`);
   }
 
-  /** For a vote or an edit that leaves the ticket open. Its end is told with what follows it. */
-  async decided(tx: Tx, ticket: Ticket, run: Run, by: string, edited: boolean): Promise<void> {
-    if (ticket.status !== "open") return;
-    const voted = ticket.votes.some((vote) => vote.by === by);
-    const did = [
-      edited && "edited it",
-      voted && `approved (${ticket.votes.length} of ${ticket.needed})`,
-    ].filter(Boolean);
+  /** For an edit, and for a vote that leaves the ticket open. Its end is told with what follows it. */
+  async decided(tx: Tx, ticket: Ticket, run: Run, by: string, changes: CardField[]): Promise<void> {
+    const open = ticket.status === "open";
+    const did = changes.map(({ label, value }) => `changed ${label} to ${value}`);
+    if (open && ticket.votes.some((vote) => vote.by === by))
+      did.push(`approved (${ticket.votes.length} of ${ticket.needed})`);
+    if (did.length === 0) return;
     await this.#tell(
       tx,
       ticket,
       run,
-      `${nameOn(ticket, by)} ${did.join(" and ")}. Waiting for ${awaited(ticket)}.`,
+      `${nameOn(ticket, by)} ${did.join(" and ")}.${open ? ` Waiting for ${awaited(ticket)}.` : ""}`,
     );
   }
 

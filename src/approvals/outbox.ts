@@ -3,7 +3,7 @@ import type { Place } from "../engine/types.js";
 import { newId } from "../ids.js";
 import type { ChatChannel } from "../people/types.js";
 import type { Tx } from "../store/types.js";
-import { copiesOf, type StoredCopy, saveCopy, undeliveredCopies } from "./copies.js";
+import { ADOPTED, copiesOf, type StoredCopy, samePlace, saveCopy, undeliveredCopies } from "./copies.js";
 import { type Channel, type Outbox, Undeliverable } from "./types.js";
 
 interface Message {
@@ -28,7 +28,15 @@ export function createOutbox({ store, log }: Base): CardOutbox {
   const outbox: CardOutbox = {
     channels: () => [...channels.values()],
     copies: (ticketId) => copiesOf(store.read, ticketId),
-    undelivered: () => undeliveredCopies(store.read),
+    async undelivered() {
+      const missing: StoredCopy[] = [];
+      for (const copy of await undeliveredCopies(store.read)) {
+        const others = await copiesOf(store.read, copy.ticketId);
+        // Somebody who has since started the bot has had the card sent again.
+        if (!others.some(({ posted, place }) => posted && samePlace(place, copy.place))) missing.push(copy);
+      }
+      return missing;
+    },
 
     deliverWith(given) {
       deliver = given;
@@ -69,7 +77,7 @@ export function createOutbox({ store, log }: Base): CardOutbox {
     adopt(ticketId, posted) {
       const { message, ...place } = posted;
       return store.transaction((tx) =>
-        outbox.addCopy(tx, { ticketId, slot: `found:${place.chat}:${message}`, place, posted }),
+        outbox.addCopy(tx, { ticketId, slot: `${ADOPTED}${place.chat}:${message}`, place, posted }),
       );
     },
 

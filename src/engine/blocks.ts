@@ -98,8 +98,16 @@ export function jump(state: RunState, block: Block, target: string): void {
 export function stopBlock(state: RunState, block: Block | undefined): void {
   if (!block || block.outcome) return;
   block.stopped = true;
-  for (const node of block.active) schedule(state, node);
+  scheduleActive(state, block);
   closeIfDone(state, block);
+}
+
+/** At every depth, since stopping a list changes what each step under it does next. */
+function scheduleActive(state: RunState, block: Block | undefined): void {
+  for (const node of block?.active ?? []) {
+    schedule(state, node);
+    for (const inner of [...node.blocks, node.fallback]) scheduleActive(state, inner);
+  }
 }
 
 /** Takes a list up again at its failed and unfinished steps. What completed stays completed. */

@@ -168,6 +168,7 @@ export function reopenGates(session: Session, live: Live, by: string, edit?: Sta
       vars: edit.vars,
       outputs: edit.steps,
     });
-  const gates = pastGates(live.state, session.world.now).filter((gate) => edit || !gate.skipped);
+  const edited = edit !== undefined || live.state.rechecks > 0;
+  const gates = pastGates(live.state, session.world.now).filter((gate) => edited || !gate.skipped);
   if (gates.length > 0) session.record(live, { type: "gates_reopened", gates });
 }

@@ -11,7 +11,7 @@ import type { EventBody, Outcome } from "./events.js";
 import { isInline, partsOf, performInline, stepContext } from "./inline.js";
 import { completed, type Effect, type World } from "./moves.js";
 import { opening, requesterOf } from "./opening.js";
-import { moves, wake } from "./reducer.js";
+import { moves } from "./reducer.js";
 import { failureOf, scopeOf } from "./scope.js";
 import { actionNameOf, secretsOf } from "./start.js";
 import { type Node, nextWake, type RunState } from "./state.js";
@@ -121,7 +121,6 @@ class Walk {
       const next = nextWake(state);
       if (state.ended || next === undefined || --this.#budget <= 0) return resultOf(state);
       this.#world.now = Math.max(next, this.#world.now);
-      wake(state, this.#world.now);
     }
   }
 

@@ -5,9 +5,8 @@ import { allSteps } from "../flow/steps.js";
 import type { FlowDefinition } from "../flow/types.js";
 import { newId } from "../ids.js";
 import { digest, type JsonObject } from "../json.js";
-import { LIMITS } from "../limits.js";
 import type { Actor, People } from "../people/types.js";
-import type { Attachment, Reader, Tx } from "../store/types.js";
+import type { Reader, Tx } from "../store/types.js";
 import type { Actions, Secrets } from "./action.js";
 import { Circuits } from "./circuit.js";
 import { cancel, checkStateEdit, defaultForkPoint, reopenGates, signal } from "./control.js";
@@ -16,7 +15,7 @@ import { effectHandler } from "./effects.js";
 import type { RunEvent } from "./events.js";
 import { History } from "./history.js";
 import { parkKey } from "./invocation.js";
-import { opening, requesterOf } from "./opening.js";
+import { attachmentsOf, opening, requesterOf } from "./opening.js";
 import { EFFECT_JOB, type Live, type Session, type TicketDesk, WAKE_JOB } from "./session.js";
 import { type Engine, RUN_TOPIC, type RunObserver, type RunView, type StartRequest } from "./types.js";
 import { liveChildren, stepDetails, viewOf } from "./view.js";
@@ -267,31 +266,6 @@ async function claimKey(
   if (earlier.request === digest(request)) return earlier.runId;
   const message = "That idempotency key was used for a different request. Send a new key with a new request.";
   throw new CountersignError("conflict", "idempotency_key_reused", message);
-}
-
-async function attachmentsOf(
-  tx: Tx,
-  { attachments: ids = [], actor }: StartRequest,
-): Promise<Attachment[] | undefined> {
-  if (ids.length > LIMITS.attachmentsPerRequest) {
-    throw new CountersignError(
-      "too_large",
-      "too_many_attachments",
-      `A request takes at most ${LIMITS.attachmentsPerRequest} files.`,
-    );
-  }
-  const attachments: Attachment[] = [];
-  for (const id of new Set(ids)) {
-    const file = await tx.files.get(id);
-    if (file?.owner !== actor.id)
-      throw new CountersignError(
-        "invalid",
-        "unknown_file",
-        "An attached file was not found. Upload it again.",
-      );
-    attachments.push({ id, name: file.name, type: file.type, size: file.size });
-  }
-  return attachments.length > 0 ? attachments : undefined;
 }
 
 function checkBreakpoints(flow: FlowDefinition, breakpoints: NonNullable<StartRequest["breakpoints"]>): void {

@@ -3,9 +3,12 @@ import { interpolate } from "../flow/expression.js";
 import type { FlowDefinition, Scope } from "../flow/types.js";
 import { checkFields } from "../flow/values.js";
 import type { JsonObject } from "../json.js";
+import { LIMITS } from "../limits.js";
 import type { Person } from "../people/types.js";
+import type { Attachment, Tx } from "../store/types.js";
 import type { RunStart } from "./events.js";
 import { durationIn } from "./scope.js";
+import type { StartRequest } from "./types.js";
 
 export function requesterOf({ id, name, email, manager, groups }: Person): JsonObject {
   return { id, name, email: email ?? null, manager: manager ?? null, groups };
@@ -51,4 +54,29 @@ export function opening(
       `${flow.name} cannot start with these inputs: ${error.message}`,
     );
   }
+}
+
+export async function attachmentsOf(
+  tx: Tx,
+  { attachments: ids = [], actor }: Pick<StartRequest, "attachments" | "actor">,
+): Promise<Attachment[] | undefined> {
+  if (ids.length > LIMITS.attachmentsPerRequest) {
+    throw new CountersignError(
+      "too_large",
+      "too_many_attachments",
+      `A request takes at most ${LIMITS.attachmentsPerRequest} files.`,
+    );
+  }
+  const attachments: Attachment[] = [];
+  for (const id of new Set(ids)) {
+    const file = await tx.files.get(id);
+    if (file?.owner !== actor.id)
+      throw new CountersignError(
+        "invalid",
+        "unknown_file",
+        "An attached file was not found. Upload it again.",
+      );
+    attachments.push({ id, name: file.name, type: file.type, size: file.size });
+  }
+  return attachments.length > 0 ? attachments : undefined;
 }

@@ -10,14 +10,7 @@ import { signalFor } from "./rules.js";
 import { failureOf, scopeOf } from "./scope.js";
 import { afterTicket } from "./settled.js";
 import { deadlineOf, startAttempt, startIfReady } from "./start.js";
-import { hasLiveChild, isFatal, isStopped, type RunState, schedule } from "./state.js";
-
-/** Puts the steps whose time has come on the agenda. */
-export function wake(state: RunState, now: number): void {
-  for (const node of state.active) {
-    if (Math.min(node.wakeAt ?? Infinity, node.deadline ?? Infinity) <= now) schedule(state, node);
-  }
-}
+import { firstTimer, hasLiveChild, isFatal, isHeld, isStopped, type RunState, runDeadline } from "./state.js";
 
 /**
  * The one engine: each next event of a run, with its effect, until the run pauses or ends. The
@@ -39,16 +32,28 @@ export function* moves(state: RunState, world: World): Generator<Move> {
       if (move) yield move;
       continue;
     }
-    const move = runMove(state, world);
+    const move = timerMove(state, world) ?? runMove(state, world);
     if (!move) return;
     yield move;
     agenda = state.agenda.values();
   }
 }
 
+/** One timer at a time and the earliest first, so that after an outage a race has the winner it would have had. */
+export function timerMove(state: RunState, world: World): Move | undefined {
+  const timer = firstTimer(state);
+  if (!timer || timer.at > world.now) return undefined;
+  const { node } = timer;
+  const at = { state, node, world };
+  if (isStopped(node.block)) return stop(at, "cancel");
+  if (timer.at !== node.wakeAt) return stop(at, "timeout");
+  if (node.retrying) return startAttempt(at);
+  return conclude(at, completed({ waited: Math.max(0, timer.at - (node.startedAt ?? 0)) }));
+}
+
 function stepMove(at: At): Move | undefined {
   const { state, node } = at;
-  const held = state.recheck !== undefined && !state.recheck.outcome && node.block !== state.recheck;
+  const held = isHeld(state, node);
   if (node.phase === "ended") return undefined;
   if (node.phase === "pending") return held ? undefined : startIfReady(at);
   try {
@@ -67,18 +72,11 @@ function activeMove(at: At, held: boolean): Move | undefined {
   if (node.settled) return afterTicket(at, node.settled.purpose, node.settled.settlement);
   if (node.ticket) return undefined;
   if (node.result) return followUp(at, node.result);
-  const due = node.wakeAt !== undefined && node.wakeAt <= world.now;
-  if (node.retrying) return due ? startAttempt(at) : undefined;
-  // After an outage both times may have passed, and the earlier one counts.
-  const late = node.deadline !== undefined && node.deadline <= world.now;
-  if (late && !(due && (node.wakeAt as number) <= (node.deadline as number))) return stop(at, "timeout");
-  if (node.effect || node.parked || hasLiveChild(node)) return undefined;
+  if (node.retrying || node.effect || node.parked || hasLiveChild(node)) return undefined;
 
   if ("wait" in step) {
     const signal = signalFor(state, node);
-    if (signal) return conclude(at, completed({ signal: signal.name, payload: signal.payload }));
-    const waited = Math.max(0, (node.wakeAt ?? 0) - (node.startedAt ?? 0));
-    return due ? conclude(at, completed({ waited })) : undefined;
+    return signal && conclude(at, completed({ signal: signal.name, payload: signal.payload }));
   }
   if (node.child?.fresh) return conclude(at, childOutcome(at));
   if ("flow" in step) return runChild(at, step.flow, node.input ?? {});
@@ -122,10 +120,8 @@ export function interruption({ node }: At): Outcome {
 }
 
 function whenOverdue(state: RunState, world: World): Move | undefined {
-  const { deadline, flow } = state;
-  if (deadline === undefined || deadline > world.now) return undefined;
-  if (state.ending || state.overdueTicket || state.main.outcome) return undefined;
-  if (flow.on_timeout === "ask") {
+  if (runDeadline(state) > world.now) return undefined;
+  if (state.flow.on_timeout === "ask") {
     const id = world.newId("t");
     return {
       event: { type: "run_overdue", ticket: id },

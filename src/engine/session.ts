@@ -15,7 +15,7 @@ import type { History } from "./history.js";
 import { isInline, partsOf, performInline, stepContext } from "./inline.js";
 import type { At, Effect, Move, World } from "./moves.js";
 import { opening } from "./opening.js";
-import { endRun, moves, timedOut, wake } from "./reducer.js";
+import { endRun, moves, timedOut, timerMove } from "./reducer.js";
 import { pastGates } from "./requests.js";
 import { durationIn, failureOf, idempotencyKeyOf, scopeOf } from "./scope.js";
 import { actionNameOf, secretsOf } from "./start.js";
@@ -159,13 +159,15 @@ export class Session {
   /** Gives the parent, if it now has something to do. */
   async #advanceOne(live: Live): Promise<Live | undefined> {
     const { state, run } = live;
-    wake(state, this.world.now);
     live.unfinished = false;
     for (const move of moves(state, this.world)) {
       await this.play(live, move);
       live.unfinished = --this.#budget <= 0;
       if (live.unfinished) break;
     }
+    // Timers wait for the agenda to empty, which in a long loop would put off its own timeout.
+    const overdue = live.unfinished && timerMove(state, this.world);
+    if (overdue) await this.play(live, overdue);
     const was = run.status;
     run.status =
       state.ended?.status ?? (live.unfinished || [...state.active].some(isBusy) ? "running" : "waiting");

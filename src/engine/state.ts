@@ -171,8 +171,25 @@ export function isBusy(node: Node): boolean {
   return Boolean(node.effect || node.retrying || (hasLiveChild(node) && !node.child?.waiting));
 }
 
+export function isHeld({ recheck }: RunState, node: Node): boolean {
+  return recheck !== undefined && !recheck.outcome && node.block !== recheck;
+}
+
+export function firstTimer(state: RunState): { node: Node; at: number } | undefined {
+  let first: { node: Node; at: number } | undefined;
+  for (const node of state.active) {
+    const at = Math.min(node.wakeAt ?? Infinity, node.deadline ?? Infinity);
+    if (at < (first?.at ?? Infinity) && !isHeld(state, node)) first = { node, at };
+  }
+  return first;
+}
+
+/** The run's own timeout, while it applies. */
+export function runDeadline(state: RunState): number {
+  return state.ending || state.main.outcome || state.overdueTicket ? Infinity : (state.deadline ?? Infinity);
+}
+
 export function nextWake(state: RunState): number | undefined {
-  let next = state.ending || state.ended || state.overdueTicket ? Infinity : (state.deadline ?? Infinity);
-  for (const node of state.active) next = Math.min(next, node.wakeAt ?? Infinity, node.deadline ?? Infinity);
+  const next = Math.min(runDeadline(state), firstTimer(state)?.at ?? Infinity);
   return next === Infinity ? undefined : next;
 }

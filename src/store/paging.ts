@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { Page, Paging } from "./types.js";
 
 /** Every item of a paged list, read a page at a time. */
@@ -7,6 +8,8 @@ export async function* eachItem<T>(list: (paging: Paging) => Promise<Page<T>>): 
     const page = await list({ after, limit: 500 });
     yield* page.items;
     after = page.next ?? undefined;
+    // SQLite reads never yield, and a long walk must not keep taps waiting.
+    if (after !== undefined) await setImmediate();
   } while (after !== undefined);
 }
 
