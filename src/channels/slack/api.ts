@@ -125,6 +125,8 @@ export interface SlackApi {
   call<T>(work: (client: webApi.WebClient) => Promise<T>): Promise<T>;
   /** Who the token belongs to. Slack is asked until it has answered once. */
   bot(): Promise<Bot>;
+  /** As `bot`, but Slack is asked now. */
+  introduce(): Promise<Bot>;
   /** Why the latest call failed, if the token or Slack itself was the cause. */
   trouble(): string | undefined;
   /** Tries the token now, and again whenever there is trouble, so that `trouble` also clears. */
@@ -176,6 +178,7 @@ export function createApi(config: SlackConfig, log: Logger): SlackApi {
 
   return {
     call,
+    introduce,
     bot: async () => known ?? introduce(),
     trouble: () => trouble,
     async watch(stop) {

@@ -33,7 +33,7 @@ function problem(error: unknown, token?: string): Finding {
 export async function checkSlack(core: Core, config: SlackConfig, api: SlackApi): Promise<Finding[]> {
   let bot: Bot;
   try {
-    bot = await api.bot();
+    bot = await api.introduce();
   } catch (error) {
     return [problem(error)];
   }

@@ -64,8 +64,8 @@ export function createIntake(slack: Slack, home: HomeTab): Intake {
     });
     const quick = await Promise.race([attempt, sleep(PATIENCE_MS, undefined, { ref: false })]);
     if (quick) {
-      if (!quick.response) await quick.tell();
-      return ack(quick.response);
+      await ack(quick.response);
+      return quick.response ? undefined : quick.tell();
     }
     const job = { kind: SUBMISSION, key: `${SUBMISSION}:${submission.id}`, payload: submission };
     await store.transaction((tx) => tx.jobs.add({ ...job, runAt: clock.now() + SECOND_ATTEMPT_MS }));

@@ -67,9 +67,11 @@ export function typedValues(form: Form, values: Record<string, string>): Record<
 /** Keeps the modal open, with each problem at its input. One that belongs to none goes at the first. */
 export function modalErrors(form: Form | undefined, refusal: Extract<Reply, { type: "refused" }>): object {
   const problems = new Map(Object.entries(refusal.fields ?? {}));
-  const found = (form?.entries ?? []).flatMap(({ name }, index) => {
+  const found = (form?.entries ?? []).flatMap(({ name, label }, index) => {
     const problem = problems.get(name);
-    return problem ? [[blockId(index), clip(problem, 500)]] : [];
+    // Some problems are the end of a sentence about the field: "must be at least 1".
+    const sentence = problem && /^[a-z]/.test(problem) ? `${label} ${problem}` : problem;
+    return sentence ? [[blockId(index), clip(sentence, 500)]] : [];
   });
   const errors = found.length > 0 ? Object.fromEntries(found) : { [blockId(0)]: clip(refusal.text, 500) };
   return { response_action: "errors", errors };
