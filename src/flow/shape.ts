@@ -107,7 +107,15 @@ function* problemsOf(issues: readonly Issue[], outer: Path): Generator<Problem> 
 
 /** How data departs from a schema of strict objects, in words for whoever edits the file. */
 export function shapeProblems(schema: z.ZodType, data: unknown, most = 100): Problem[] {
-  const issues = schema.safeParse(data, { error: describe, reportInput: true }).error?.issues ?? [];
+  let issues: Issue[];
+  try {
+    issues = schema.safeParse(data, { error: describe, reportInput: true }).error?.issues ?? [];
+  } catch (error) {
+    // zod passes a list's issues as arguments, which overflows the stack when there are very many.
+    if (!(error instanceof RangeError)) throw error;
+    const message = "There are too many errors to list. Check that this is the right file.";
+    return [{ severity: "error", code: "limit_exceeded", message, path: [] }];
+  }
   const problems: Problem[] = [];
   for (const problem of problemsOf(issues, [])) if (problems.push(problem) >= most) break;
   return problems;

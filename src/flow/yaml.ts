@@ -34,9 +34,15 @@ const MOST_PROBLEMS = 20;
 
 export const TOO_DEEP = `This is nested too deeply: the limit is ${LIMITS.flowNesting} levels of nesting. Flatten it.`;
 
+/** Slips whose error the parser reports on some later line. */
+const STRAY_LINES: [RegExp, string][] = [
+  [/^```/m, "Remove the ``` lines around the text."],
+  [/^ *\/[/*]/m, "Remove the // or /* comment, or start it with #."],
+];
+
 const FIXES: [RegExp, string][] = [
   [/^[ ]*\t/, "Indent with spaces, not tabs."],
-  [/^[ -]*[\u00a0\u2000-\u200b\u3000]/, "Replace the non-breaking or wide spaces with ordinary ones."],
+  [/(^[ -]*|:)[\u00a0\u2000-\u200b\u3000]/, "Replace the non-breaking or wide spaces with ordinary ones."],
   [/[‘’“”]/, "Use straight quotes, not curly ones."],
   [/\$\{\{/, 'Put the whole value in quotes: inside { } or [ ], or around ": ", a ${{ }} needs them.'],
   [/: .*: /, 'Put a value that holds ": " in quotes.'],
@@ -94,6 +100,7 @@ class Reader {
       code === "TAG_RESOLVE_FAILED"
         ? "Put a value that starts with ! in quotes."
         : (FIXES.find(([sign]) => sign.test(written.slice(0, 400)))?.[1] ??
+          STRAY_LINES.find(([sign]) => sign.test(this.text))?.[1] ??
           "Check the indentation, quotes and brackets here.");
     this.report(offset, `${message.slice(0, 160).replace(/\.$/, "")}. ${fix}`);
   }

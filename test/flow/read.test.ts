@@ -329,6 +329,7 @@ describe("limits", () => {
     ["endless lists", "- ".repeat(400_000), /limit is 32/],
     ["data that holds itself", circular, /limit is 32/],
     ["size", `# ${"x".repeat(1024 * 1024)}`, /limit of 1 MB/],
+    ["a long list of junk", { name: "a", finally: Array(200_000).fill(1) }, /too many errors|more errors/],
     ["aliases", bomb, /Aliases add more than the limit/],
     ["errors", { name: "a", steps: Array(1_000).fill(1) }, /more errors than these 200/],
   ])("%s", (_, given, message) => expect(() => readFlow(given)).toThrow(message));
@@ -344,6 +345,8 @@ describe("YAML", () => {
     ['{"a": 1,\n "a": 2}', /2:2: "a" is written twice/],
     ["a: 1\n---\nb: 2", /second document/],
     ["a: &a [*a]", /inside its own anchor/],
+    ["```yaml\na: 1\n```", /Remove the ``` lines/],
+    ["a:\u00a01\nb: 2", /non-breaking/],
     ["a: .inf", /not a finite number/],
   ])("%j is refused", (text, message) => expect(() => readYaml(text, "f.yaml")).toThrow(message));
 

@@ -49,7 +49,7 @@ export function mendShape(data: JsonObject, report: Report): Path[] | undefined 
   let problems = shapeProblems(flowSchema, data, MOST_PROBLEMS + 1);
   for (const problem of problems) report.add(problem);
   for (let round = 0; problems.length > 0; round++) {
-    if (round === MOST_ROUNDS) return undefined;
+    if (round === MOST_ROUNDS || problems[0]?.code === "limit_exceeded") return undefined;
     const tried = new Set(mended.map((path) => path.join()));
     const paths = problems.map((problem, i) => {
       // A stand-in can be wrong too, as `name` is for a form's field of that name.
