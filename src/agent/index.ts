@@ -31,7 +31,7 @@ export async function createAgents(core: Core): Promise<Agents> {
     require: (name) => void roster.require(name),
     addTools: (source) => void roster.sources.push(source),
     load: () => roster.load(),
-    problems: () => [...tools.problems(), ...(roster.folder?.problems() ?? [])],
+    problems: () => [...tools.problems(), ...(roster.folder?.problems() ?? []), ...roster.missingAgents()],
     async close() {
       live.close();
       await Promise.all([tools.close(), roster.folder?.close()]);

@@ -3,6 +3,7 @@ import type { Core } from "../core.js";
 import type { Action } from "../engine/action.js";
 import { CountersignError } from "../errors.js";
 import type { Problem } from "../flow/problems.js";
+import { allSteps } from "../flow/steps.js";
 import type { FlowDefinition } from "../flow/types.js";
 import { quoted, suggest } from "../text/near.js";
 import { type Agent, ASSISTANT, INVALID_AGENT, readAgent, type ToolUse } from "./definition.js";
@@ -150,6 +151,17 @@ export class Roster {
     });
   }
 
+  /** Flows are read before agents, so their `agent` steps are checked here. Such a step fails when it is reached. */
+  missingAgents(): string[] {
+    return this.core.flows.list().flatMap((flow) =>
+      allSteps(flow).flatMap((step) => {
+        if (!("agent" in step) || this.#agents.has(step.agent)) return [];
+        const fix = suggest(step.agent, this.#agents.keys());
+        return `Step "${step.id}" of ${flow.name} names the agent ${quoted(step.agent)}, which has no file. ${fix}`;
+      }),
+    );
+  }
+
   async load(): Promise<void> {
     const { config, log } = this.core;
     this.folder = await followFolder({
@@ -163,5 +175,6 @@ export class Roster {
         this.#agents = byName(agents);
       },
     });
+    for (const problem of this.missingAgents()) log.warn(problem);
   }
 }

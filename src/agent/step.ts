@@ -2,9 +2,9 @@ import { readDocuments } from "../actions/documents.js";
 import { type ActionContext, ActionError, type OutsideAction } from "../engine/action.js";
 import { CountersignError } from "../errors.js";
 import { checkFields } from "../flow/values.js";
-import { isObject, type Json, type JsonObject } from "../json.js";
+import { digest, isObject, type Json, type JsonObject } from "../json.js";
 import { historyOf } from "./history.js";
-import { documentsText } from "./models/action.js";
+import { documentsText, usageOutput } from "./models/action.js";
 import { ModelError } from "./models/types.js";
 import { plainly, plainText, readEnded, responseOf } from "./outcome.js";
 import { type Mind, NOTHING_SPENT, type PlannedCall, type Thinking, type Thought, think } from "./think.js";
@@ -69,7 +69,9 @@ export function agentAction(mind: Mind): OutsideAction {
     effect: "read",
     async run(input, context) {
       const root = String(input.agent);
-      const { inputs, text } = await context.record("task", () =>
+      // A fork keeps the record, which must not answer for edited inputs.
+      const given = digest(input).slice(0, 12);
+      const { inputs, text } = await context.record(`task ${given}`, () =>
         openingOf(mind, root, input.with ?? {}, context),
       );
       const entries: Entry[] = [];
@@ -82,7 +84,7 @@ export function agentAction(mind: Mind): OutsideAction {
       add({ type: "message", text });
 
       for (;;) {
-        const thought: Thought = await context.record("model", async () => {
+        const thought: Thought = await context.record(`model ${given}`, async () => {
           const { requester, signal } = context;
           const state = await mind.shared.read(context.rootId);
           const history = historyOf(entries, TURN);
@@ -98,7 +100,7 @@ export function agentAction(mind: Mind): OutsideAction {
           if ("transfer" in made && made.transfer) agent = made.transfer;
         }
         if (thought.calls.length > 0 && said.length === 0) continue;
-        const usage = { input_tokens: spent.usage.inputTokens, output_tokens: spent.usage.outputTokens };
+        const usage = usageOutput(spent.usage);
         return {
           text: said.length > 0 ? said.join("\n") : thought.text,
           output: thought.value ?? null,

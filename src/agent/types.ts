@@ -179,7 +179,7 @@ export interface Agents {
   addTools(source: ToolSource): void;
   /** Reads the agent files, once the flows are loaded. Throws `invalid_agent` with every problem. */
   load(): Promise<void>;
-  /** Why the latest edits of agent and tool files were refused, while the last good ones are in use. */
+  /** Refused edits of agent and tool files, whose last good versions are in use, and steps that name no agent. */
   problems(): string[];
   close(): Promise<void>;
 }

@@ -1,3 +1,4 @@
+import { attachmentsOf } from "../../engine/opening.js";
 import { CountersignError } from "../../errors.js";
 import { newId } from "../../ids.js";
 import { digest, type JsonObject } from "../../json.js";
@@ -34,14 +35,6 @@ function checkText(text: string): void {
   if (text.length <= LIMITS.messageChars) return;
   const message = `A message can have ${LIMITS.messageChars.toLocaleString("en-US")} characters at most. Send a shorter one.`;
   throw new CountersignError("too_large", "message_too_long", message);
-}
-
-async function attachmentsOf(tx: Tx, { attachments: ids = [], actor }: ChatMessage) {
-  const files = await Promise.all([...new Set(ids)].map((id) => tx.files.get(id)));
-  return files.map((file) => {
-    if (file?.owner === actor.id) return { id: file.id, name: file.name, type: file.type, size: file.size };
-    throw new CountersignError("invalid", "unknown_file", "An attached file was not found. Upload it again.");
-  });
 }
 
 export function createChat(mind: Mind, live: Live): Chat {

@@ -1,6 +1,6 @@
 import type { Base } from "../../core.js";
 import { CountersignError } from "../../errors.js";
-import type { Page } from "../../store/types.js";
+import { allItems } from "../../store/paging.js";
 import { quoted } from "../../text/near.js";
 import { hasEnded } from "../outcome.js";
 import type { Mind } from "../think.js";
@@ -92,14 +92,12 @@ export function createConversations(mind: Mind, live: Live): Conversations {
     },
 
     async list(owner, agent) {
-      const found: ConversationSummary[] = [];
-      for (let after: string | null | undefined; after !== null; ) {
-        const filter = { prefix: ownerPrefix(owner), after, limit: 500 };
-        const page: Page<{ value: Conversation }> = await store.read.records.list(CONVERSATIONS, filter);
-        found.push(...page.items.map(({ value }) => summaryOf(value)));
-        after = page.next;
-      }
-      return found
+      const prefix = ownerPrefix(owner);
+      const all = await allItems((paging) =>
+        store.read.records.list<Conversation>(CONVERSATIONS, { ...paging, prefix }),
+      );
+      return all
+        .map(({ value }) => summaryOf(value))
         .filter((one) => (agent ?? one.agent) === one.agent)
         .sort((a, b) => b.updatedAt - a.updatedAt);
     },

@@ -115,6 +115,10 @@ export class Live {
           }
           const entries = await read.streams.read<Entry>(stream, position);
           position += entries.length;
+          // The read may have overtaken the text of a reply that it holds.
+          if (entries.some(({ type }) => type === "model")) {
+            for (const early of heard.splice(0, heard.length, undefined)) if (early) onDelta?.(early);
+          }
           if (entries.some(onEntry)) return;
           if (entries.length === 0 && (await readConversation(read, key))?.stream !== stream) {
             throw new CountersignError(

@@ -91,6 +91,8 @@ export interface Conversation extends ConversationRef {
   calls: OpenCall[];
   /** The run that held the last turn. */
   heldBy?: string;
+  /** The model could not be reached in the last turn that tried. */
+  modelDown?: boolean;
   createdAt: number;
   updatedAt: number;
 }

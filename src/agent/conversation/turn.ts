@@ -100,6 +100,7 @@ async function endTurn(
   if (turn.filed || (from === "hold" && turn.acted)) record.files = undefined;
   for (const call of record.calls) call.awaited = false;
   record.heldBy = turn.heldBy;
+  record.modelDown ||= error?.code === "model_down";
   record.turn = undefined;
 }
 
@@ -150,6 +151,11 @@ async function beginWithNews(mind: Mind, editing: Editing, runId: string): Promi
   call.awaited = true;
 }
 
+/** Outcomes that were told plainly during an outage must not each keep the next message waiting for a timeout. */
+async function isStaleNews({ tx, record }: Editing, { cause }: Turn): Promise<boolean> {
+  return Boolean(record.modelDown && cause && (await tx.runs.get(cause))?.result !== undefined);
+}
+
 /** Goes as far as the store alone allows. True when the turn in hand needs the model, or has an answer to give. */
 export async function advance(mind: Mind, editing: Editing): Promise<boolean> {
   const { tx, record } = editing;
@@ -172,6 +178,7 @@ export async function advance(mind: Mind, editing: Editing): Promise<boolean> {
     }
     if (turn.heldBy) await endTurn(mind, editing, { from: "hold" });
     else if (turn.verbatim.length > 0) await endTurn(mind, editing, { from: "tool" });
+    else if (await isStaleNews(editing, turn)) await endTurn(mind, editing, { from: "notice" });
     else return true;
   }
 }
@@ -181,6 +188,7 @@ export async function takeThought(mind: Mind, editing: Editing, thought: Thought
   const { record } = editing;
   const turn = record.turn as Turn;
   const held = { position: record.length, turn: editing.add(thought.said).id };
+  record.modelDown = false;
   turn.spent = thought.spent;
   turn.waitUntil = editing.now + PATIENCE_MS;
   if (thought.calls.length === 0) {
