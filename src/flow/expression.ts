@@ -26,7 +26,7 @@ function attempt<T>(source: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw failed(source, messageOf(error));
+    throw failed(source, messageOf(error).replace(/^Maximum call stack.*/, "it is nested too deeply"));
   }
 }
 

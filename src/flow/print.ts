@@ -14,6 +14,9 @@ export function printFlow(flow: FlowDefinition): string {
     Scalar(key, scalar) {
       // Left plain, the reader would take it for a merge.
       if (key === "key" && scalar.value === "<<") scalar.type = "QUOTE_DOUBLE";
+      // Written out in digits, the reader would keep it as text.
+      if (typeof scalar.value === "number" && Math.abs(scalar.value) > Number.MAX_SAFE_INTEGER)
+        scalar.format = "EXP";
     },
   });
   return document.toString({ lineWidth: 0, flowCollectionPadding: false });

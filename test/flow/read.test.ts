@@ -546,10 +546,15 @@ describe("fuzzing", () => {
       "a\r\nb",
       "a\n",
       "0x1f",
+      2 ** 53,
       "12345678901234567890",
       "! a",
     );
-    const value = fc.oneof(fc.jsonValue({ maxDepth: 2 }), tricky, fc.dictionary(tricky, fc.array(tricky)));
+    const value = fc.oneof(
+      fc.jsonValue({ maxDepth: 2 }),
+      tricky,
+      fc.dictionary(tricky.map(String), fc.array(tricky)),
+    );
     fc.assert(
       fc.property(value, (set) => {
         const plain = JSON.parse(JSON.stringify({ name: "a", steps: [{ id: "a", set }] }));

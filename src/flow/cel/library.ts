@@ -36,7 +36,6 @@ const SLIPS: [RegExp, string][] = [
 
 /** A cel-js message without its drawing of the source, which would show our stand-in names. */
 function summaryOf(error: unknown): string {
-  if (error instanceof RangeError && /stack/.test(error.message)) return "it is nested too deeply";
   const { summary, message } = error as { summary?: string; message: string };
   return (summary ?? message).slice(0, 200);
 }
