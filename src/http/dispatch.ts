@@ -2,7 +2,7 @@ import type { Request, RequestHandler, Response } from "express";
 import type { Core } from "../core.js";
 import { CountersignError } from "../errors.js";
 import { LIMITS } from "../limits.js";
-import { checkRate, countRequest } from "../people/rate-limit.js";
+import { limitRequest } from "../people/rate-limit.js";
 import { REVOKED_TOPIC } from "../people/tokens.js";
 import type { Actor } from "../people/types.js";
 import { authenticate, localActor, namedInHeader } from "./callers.js";
@@ -21,7 +21,7 @@ export interface Dispatcher {
 }
 
 export function createDispatcher(core: Core, traffic: Traffic): Dispatcher {
-  const { config, people, store, clock } = core;
+  const { config, people, store } = core;
   const secure = config.mode === "secure";
 
   /** Streams and long polls in secure mode, which must not outlive the credentials that opened them. */
@@ -87,10 +87,7 @@ export function createDispatcher(core: Core, traffic: Traffic): Dispatcher {
     if (route.holds && req.method === "HEAD") traffic.end(res);
     if (route.access === "public") return route.handle({ ...context, ...(await readInput(route, req, res)) });
     const input = await identify(route, req, res);
-    if (secure && route.rateLimited) {
-      await checkRate(store.read, input.actor.id, clock.now());
-      await store.transaction((tx) => countRequest(tx, input.actor.id, clock.now()));
-    }
+    if (route.rateLimited) await limitRequest(core, input.actor.id);
     if (secure && route.holds && !res.destroyed) {
       held.set(res, route);
       res.once("close", () => held.delete(res));

@@ -1,3 +1,4 @@
+import type { Base } from "../core.js";
 import { CountersignError } from "../errors.js";
 import { LIMITS } from "../limits.js";
 import type { Reader, Tx } from "../store/types.js";
@@ -29,4 +30,11 @@ export async function countRequest(tx: Tx, personId: string, now: number): Promi
   await tx.lock(keyOf(personId));
   const { count, endsAt } = await checkRate(tx, personId, now);
   await tx.expiring.set(keyOf(personId), JSON.stringify({ count: count + 1, endsAt }), endsAt - now);
+}
+
+/** Counts a new request that came over HTTP, where only secure mode has a limit. */
+export async function limitRequest({ config, store, clock }: Base, personId: string): Promise<void> {
+  if (config.mode !== "secure") return;
+  await checkRate(store.read, personId, clock.now());
+  await store.transaction((tx) => countRequest(tx, personId, clock.now()));
 }
