@@ -10,6 +10,7 @@ import { checkSource, securityHeaders } from "./guards.js";
 import type { Method, Route } from "./route.js";
 import { auditRoutes } from "./routes/audit.js";
 import { callerRoutes } from "./routes/caller.js";
+import { diagramRoutes } from "./routes/diagrams.js";
 import { eventRoutes } from "./routes/events.js";
 import { fileRoutes } from "./routes/files.js";
 import { flowRoutes } from "./routes/flows.js";
@@ -53,6 +54,7 @@ export function createHttpApp(deps: Core & OperationsDeps, options: HttpOptions 
     ...fileRoutes(deps),
     ...flowRoutes(deps),
     ...previewRoutes(deps),
+    ...diagramRoutes(deps),
     ...ledgerRoutes(deps),
     ...auditRoutes(deps),
     ...insightRoutes(deps),

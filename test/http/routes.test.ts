@@ -62,6 +62,7 @@ const TABLE = {
   "POST /api/runs": [LISTED, { body: { flow: "claim", inputs: { amount: 1 } } }],
   "GET /api/runs": [LISTED, { needs: "run" }],
   "GET /api/runs/:id": [INVOLVED, { needs: "run" }],
+  "GET /api/runs/:id/diagram": [INVOLVED, { needs: "run", query: () => "format=ascii" }],
   "GET /api/runs/:id/steps": [INVOLVED, { needs: "run" }],
   "GET /api/runs/:id/events": [INVOLVED, { needs: "run" }],
   "GET /api/runs/:id/tickets": [INVOLVED, { needs: "run" }],
@@ -96,6 +97,7 @@ const TABLE = {
   "GET /api/flows": [LISTED],
   "POST /api/flows": [ADMIN, { body: { source: CLAIM.replace("name: claim", "name: draft") } }],
   "GET /api/flows/:name": [LISTED, { needs: "flow" }],
+  "GET /api/flows/:name/diagram": [LISTED, { needs: "flow", query: () => "format=ascii" }],
   "POST /api/flows/:name/preview": [
     OWNER,
     { needs: "flow", body: { inputs: { amount: 200 }, requester: "employee" } },
