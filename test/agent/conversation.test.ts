@@ -29,7 +29,7 @@ async function streamed(desk, message) {
 }
 
 function gate() {
-  let open;
+  let open = () => {};
   const opened = new Promise((resolve) => {
     open = resolve;
   });

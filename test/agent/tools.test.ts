@@ -234,6 +234,21 @@ describe("an agent's file", () => {
     });
   });
 
+  test("another part's tools come in by a wildcard, whose review covers each of them", async () => {
+    const desk = await openDesk(assistant({ tools: [{ name: "files.*", review: true }] }));
+    const action = { name: "files.read", description: "Read.", effect: "read", run: ({ path }) => [path] };
+    desk.app.actions.add(action);
+    desk.app.agents.addTools({
+      names: () => [action.name],
+      get: (name) => (name === action.name ? action : undefined),
+    });
+    desk.gemini.script(call("files.read", { path: "a.txt" }));
+    const { ticket_id } = await desk.chat("Read it");
+    await desk.decide(ticket_id, "approve", "employee");
+    await desk.done(ticket_id);
+    expect(desk.responses()).toMatchObject([{ name: "files.read", response: { result: ["a.txt"] } }]);
+  });
+
   test("breakpoints on a tool let an admin change its arguments and its result", async () => {
     const log = journal();
     const desk = await openDesk({
