@@ -48,19 +48,27 @@ function localChannel(req: Request): Actor["channel"] {
   return req.get("sec-fetch-site") ? "web" : "api";
 }
 
-export function localActor(req: Request, name: string | null | undefined): Actor {
+export function userIdFrom(name: string | null | undefined): string {
   const id = name?.trim().normalize("NFC") || DEFAULT_USER;
   if (!/^(?!\*$)\P{Cc}{1,200}$/u.test(id)) {
     const message = 'A user id is at most 200 characters, has no control characters and is not "*".';
     throw new CountersignError("bad_request", "invalid_user", message);
   }
-  return { id, channel: localChannel(req) };
+  return id;
+}
+
+export function localActor(req: Request, name: string | null | undefined): Actor {
+  return { id: userIdFrom(name), channel: localChannel(req) };
 }
 
 function unauthenticated(code: string, message: string, { people }: Access): never {
   const missing = people.directory() ? "" : " Tokens and sign-in need a people file, and there is none.";
   throw new CountersignError("unauthenticated", code, message + missing);
 }
+
+/** A command's token counts in local mode too: it shows that the command means this very database. */
+export const hasLentToken = (req: Pick<Request, "headers">): boolean =>
+  req.headers.authorization?.startsWith("Bearer cli_") === true;
 
 /** Secure mode: the person behind the request's token or cookie. Nothing else in a request names anybody. */
 export async function authenticate(access: Access, req: Request): Promise<Actor> {

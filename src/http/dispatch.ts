@@ -5,7 +5,7 @@ import { LIMITS } from "../limits.js";
 import { limitRequest } from "../people/rate-limit.js";
 import { REVOKED_TOPIC } from "../people/tokens.js";
 import type { Actor } from "../people/types.js";
-import { authenticate, localActor, namedInHeader } from "./callers.js";
+import { authenticate, hasLentToken, localActor, namedInHeader } from "./callers.js";
 import { checkSource } from "./guards.js";
 import { parseJson, readBody, validate } from "./input.js";
 import type { Input, PersonRoute, Route } from "./route.js";
@@ -41,6 +41,10 @@ export function createDispatcher(core: Core, traffic: Traffic): Dispatcher {
     const actor = { ...caller, ...(channel && { channel }), ...(channel === "mcp" && { agent: true }) };
     if (access !== "caller") people.require(actor);
     if (access === "admin") people.requireAdmin(actor, "do this");
+    if (access === "operator" && !actor.operator) {
+      const message = "Only the countersign command can do this, on a machine that has the database.";
+      throw new CountersignError("forbidden", "operator_only", message);
+    }
     if (humanOnly && actor.agent) {
       const message = "An agent's token cannot do this. It needs the person's own token or sign-in.";
       throw new CountersignError("forbidden", "needs_human", message);
@@ -72,7 +76,8 @@ export function createDispatcher(core: Core, traffic: Traffic): Dispatcher {
   ): Promise<Input & { actor: Actor }> {
     const named = secure ? undefined : namedInHeader(req);
     // Where it can be, the caller is checked before any of the body is read.
-    const caller = secure ? await authenticate(core, req) : named && localActor(req, named);
+    const caller =
+      secure || hasLentToken(req) ? await authenticate(core, req) : named && localActor(req, named);
     const actor = caller && admit(route, caller);
     const input = await readInput(route, req, res);
     if (actor) return { ...input, actor };

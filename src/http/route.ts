@@ -63,7 +63,7 @@ interface Description<Path extends string, Query, Body> {
 export interface PersonRoute<Path extends string = string, Query = unknown, Body = unknown>
   extends Description<Path, Query, Body> {
   /** `person` (the default) must be in the directory, if there is one; `caller` need not be. */
-  access?: "caller" | "person" | "admin";
+  access?: "caller" | "person" | "admin" | "operator";
   /** The actor's channel; by default `web`, `cli` or `api`. An `mcp` actor is always an agent. */
   channel?: "adk" | "mcp";
   /** The request's own user id, which names the caller in local mode when no header does. */

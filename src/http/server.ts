@@ -3,6 +3,7 @@ import express, { type Router } from "express";
 import type { Core } from "../core.js";
 import { CountersignError } from "../errors.js";
 import { quoted } from "../text/near.js";
+import type { Vault } from "../vault/vault.js";
 import { Changes } from "./changes.js";
 import { createDispatcher } from "./dispatch.js";
 import { sendFailures } from "./failures.js";
@@ -16,10 +17,11 @@ import { fileRoutes } from "./routes/files.js";
 import { flowRoutes } from "./routes/flows.js";
 import { insightRoutes } from "./routes/insight.js";
 import { ledgerRoutes } from "./routes/ledgers.js";
-import { type OperationsDeps, operationRoutes } from "./routes/operations.js";
+import { operationRoutes } from "./routes/operations.js";
 import { peopleRoutes } from "./routes/people.js";
 import { previewRoutes } from "./routes/preview.js";
 import { runRoutes } from "./routes/runs.js";
+import { secretRoutes } from "./routes/secrets.js";
 import { statusRoutes } from "./routes/status.js";
 import { ticketRoutes } from "./routes/tickets.js";
 import { type Capacity, Traffic } from "./traffic.js";
@@ -40,7 +42,7 @@ export interface HttpApp {
   close(): Promise<void>;
 }
 
-export function createHttpApp(deps: Core & OperationsDeps, options: HttpOptions = {}): HttpApp {
+export function createHttpApp(deps: Core & { vault: Vault }, options: HttpOptions = {}): HttpApp {
   const traffic = new Traffic(options.capacity);
   const changes = new Changes(deps);
   const dispatcher = createDispatcher(deps, traffic);
@@ -59,6 +61,7 @@ export function createHttpApp(deps: Core & OperationsDeps, options: HttpOptions 
     ...auditRoutes(deps),
     ...insightRoutes(deps),
     ...eventRoutes(deps, changes),
+    ...secretRoutes(deps),
     ...operationRoutes(deps, () => routes),
   ];
 

@@ -5,7 +5,7 @@ import { watchFolder } from "../text/watch.js";
 import { buildDirectory, CHAT_CHANNELS, type Links } from "./directory.js";
 import { isPeopleFile, readPeopleFile } from "./file.js";
 import { createLinks, LINKS_TOPIC, readLinks } from "./links.js";
-import type { Actor, Directory, People, Person } from "./types.js";
+import { type Actor, type Directory, OPERATOR, type People, type Person } from "./types.js";
 
 /** For an announcement that this node missed while its database connection was down. */
 const REREAD_LINKS_MS = 60_000;
@@ -86,12 +86,12 @@ export async function createPeople(base: Base): Promise<People> {
   }
 
   const isAdmin = (actor: Actor): boolean =>
-    directory ? directory.get(actor.id)?.admin === true : !throughChat(actor);
+    actor.operator === true || (directory ? directory.get(actor.id)?.admin === true : !throughChat(actor));
 
   return {
     directory: () => directory,
     require(actor) {
-      if (!directory)
+      if (!directory || (actor.operator && actor.id === OPERATOR))
         return { id: actor.id, name: actor.name ?? actor.id, groups: [], admin: isAdmin(actor) };
       const person = directory.get(actor.id);
       if (person) return person;

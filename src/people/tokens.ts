@@ -81,9 +81,16 @@ export function revokeToken({ store, clock }: Access, id: string, by: Actor, own
  * A token for ten minutes, with which the command line reaches a running service as the person.
  * It needs no directory: whoever can write to the database is the operator already.
  */
-export async function lendToken({ store }: Pick<Access, "store">, personId: string): Promise<string> {
+export async function lendToken(
+  { store }: Pick<Access, "store">,
+  id: string,
+  operator = false,
+): Promise<string> {
   const secret = newSecret("cli");
-  await store.transaction((tx) => tx.expiring.set(`loan:${sha256(secret)}`, personId, LOAN_TTL_MS));
+  const actor: Actor = { id, channel: "cli", operator };
+  await store.transaction((tx) =>
+    tx.expiring.set(`loan:${sha256(secret)}`, JSON.stringify(actor), LOAN_TTL_MS),
+  );
   return secret;
 }
 
@@ -93,8 +100,8 @@ export async function tokenActor(
   secret: string,
 ): Promise<Actor | undefined> {
   if (secret.startsWith("cli_")) {
-    const id = await store.read.expiring.get(`loan:${sha256(secret)}`);
-    return id === undefined ? undefined : { id, channel: "cli" };
+    const actor = await store.read.expiring.get(`loan:${sha256(secret)}`);
+    return actor === undefined ? undefined : JSON.parse(actor);
   }
   const token = await store.read.records.get<Token>(TOKENS, sha256(secret));
   if (!token || (token.expiresAt ?? Infinity) <= clock.now()) return undefined;

@@ -29,7 +29,12 @@ export interface Actor {
   channel: ChatChannel | "web" | "api" | "adk" | "mcp" | "cli" | "library" | "trigger";
   /** A program acting for the person: it may answer questions and tasks, and never approves. */
   agent?: boolean;
+  /** A command run by whoever holds the database. It has an admin's rights, and no vote because of them. */
+  operator?: boolean;
 }
+
+/** The operator's id where a command names nobody. It need not be in the directory. */
+export const OPERATOR = "operator";
 
 export interface People {
   /** Undefined when there is no people file. */

@@ -18,6 +18,7 @@ const INVOLVED = [401, 403, 200, 200, 200];
 const OWNER = [401, 403, 200, 403, 200];
 const ONLY_REQUESTER = [401, 403, 200, 403, 403];
 const ADMIN = [401, 403, 403, 403, 200];
+const OPERATOR = [401, 403, 403, 403, 403];
 
 /** In the requester's inputs, file and chat. It must never reach a stranger or a colleague. */
 const PRIVATE = "private-to-the-request";
@@ -41,6 +42,9 @@ const TABLE = {
   "GET /openapi.json": [ANYBODY],
   "GET /api/health": [ADMIN],
   "GET /api/secrets": [ADMIN],
+  "POST /api/secrets": [OPERATOR],
+  "DELETE /api/secrets/:name": [OPERATOR, { needs: "flow" }],
+  "PUT /api/vault-key": [OPERATOR],
   "GET /api/insight": [ADMIN],
   "GET /api/events": [LISTED],
 

@@ -1,13 +1,8 @@
 import { z } from "zod";
 import type { Core } from "../../core.js";
-import type { Vault } from "../../vault/vault.js";
 import { describeRoutes } from "../openapi.js";
 import { publicRoute, type Route, route } from "../route.js";
 import { AnyObject, snakeKeys, undeliveredToWire, WireUndelivered } from "../wire.js";
-
-export interface OperationsDeps {
-  vault: Pick<Vault, "list">;
-}
 
 const [text, count] = [z.string(), z.number()];
 
@@ -21,10 +16,7 @@ const Health = z.object({
 });
 export type WireHealth = z.infer<typeof Health>;
 
-export function operationRoutes(
-  { store, outbox, people, vault }: Core & OperationsDeps,
-  allRoutes: () => Route[],
-): Route[] {
+export function operationRoutes({ store, outbox, people }: Core, allRoutes: () => Route[]): Route[] {
   let description: object | undefined;
   return [
     publicRoute({
@@ -65,14 +57,6 @@ export function operationRoutes(
         people_problem: people.problem() ?? null,
         store: store.kind,
       }),
-    }),
-    route({
-      method: "GET",
-      path: "/api/secrets",
-      summary: "Name the stored secrets. No route gives a value.",
-      access: "admin",
-      reply: z.object({ secrets: z.array(text) }),
-      handle: async () => ({ secrets: (await vault.list()).map((secret) => secret.name) }),
     }),
   ];
 }

@@ -5,6 +5,7 @@ import { dryRun } from "../../engine/dry-run.js";
 import { nameOf } from "../../people/people.js";
 import { type Route, route } from "../route.js";
 import { AnyObject, Name, TicketKind } from "../wire.js";
+import { definitionFrom } from "./runs.js";
 
 const text = z.string();
 
@@ -36,13 +37,17 @@ export function previewRoutes(core: Core): Route[] {
       path: "/api/flows/:name/preview",
       summary: "Say who would be asked for these inputs. Nothing is stored or sent.",
       rateLimited: true,
-      body: z.strictObject({ inputs: AnyObject.default({}), requester: Name.optional() }),
+      body: z.strictObject({
+        inputs: AnyObject.default({}),
+        requester: Name.optional(),
+        flow: AnyObject.optional().describe("From an admin: a definition to try in place of the stored one"),
+      }),
       reply: Preview,
-      async handle({ params, body: { inputs, requester }, actor }): Promise<WirePreview> {
+      async handle({ params, body: { inputs, requester, flow }, actor }): Promise<WirePreview> {
         const id = requester ?? actor.id;
         if (id !== actor.id) people.requireAdmin(actor, "try a flow as somebody else");
         const { steps, status, note } = await dryRun(core, {
-          flow: params.name,
+          flow: flow ? definitionFrom(core, flow, actor) : params.name,
           inputs,
           actor: { ...actor, id },
         });

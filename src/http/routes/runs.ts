@@ -36,7 +36,7 @@ const StartRun = z.strictObject({
     .union([Name, AnyObject], {
       error: ({ input }) => (input === undefined ? "is required" : "must be a flow's name"),
     })
-    .describe("A name; from an admin, also a whole definition"),
+    .describe("A name; from an admin, also a whole definition, or {source, file} with its text"),
   inputs: AnyObject.default({}),
   attachments: z.array(Name).max(LIMITS.attachmentsPerRequest).optional(),
   breakpoints: z
@@ -65,15 +65,20 @@ export async function settle(
   return runToWire(typeof run === "string" ? await engine.view(run) : run);
 }
 
-function startRoutes(core: Core): Route[] {
-  const { engine, approvals, people, flows } = core;
+/** `given` is a definition, or `{source, file}`, whose problems then have lines. */
+export function definitionFrom({ people, flows }: Core, given: JsonObject, actor: Actor): FlowDefinition {
+  people.requireAdmin(actor, "run a flow that is not in the catalog");
+  const { source, file } = given;
+  const { flow, errors } =
+    typeof source === "string"
+      ? flows.check(source, typeof file === "string" ? file : undefined)
+      : flows.check(given);
+  if (!flow || errors.length > 0) throw new ProblemsError("invalid_flow", errors);
+  return flow;
+}
 
-  function definitionFrom(source: JsonObject, actor: Actor): FlowDefinition {
-    people.requireAdmin(actor, "run a flow that is not in the catalog");
-    const { flow, errors } = flows.check(source);
-    if (!flow || errors.length > 0) throw new ProblemsError("invalid_flow", errors);
-    return flow;
-  }
+function startRoutes(core: Core): Route[] {
+  const { engine, approvals, people } = core;
 
   return [
     route({
@@ -89,7 +94,7 @@ function startRoutes(core: Core): Route[] {
       async handle(call) {
         const { actor, req } = call;
         const { flow: given, inputs, attachments, breakpoints } = call.body;
-        const flow = typeof given === "string" ? given : definitionFrom(given, actor);
+        const flow = typeof given === "string" ? given : definitionFrom(core, given, actor);
         const idempotencyKey = req.get("idempotency-key") || undefined;
         if (idempotencyKey && idempotencyKey.length > 255) {
           throw new CountersignError(
