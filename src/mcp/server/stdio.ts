@@ -8,16 +8,17 @@ import {
   type JSONRPCRequest,
   type RequestId,
 } from "@modelcontextprotocol/sdk/types.js";
-import { messageOf } from "../../errors.js";
+import { CountersignError, messageOf } from "../../errors.js";
 
-/** Where `/mcp` or `/mcp/<server>` is served, and the headers that name the caller. */
-export interface Target {
-  url: string | URL;
-  headers?: Record<string, string>;
-}
+/** Sends one HTTP request to `/mcp` or `/mcp/<server>`, adding the address and the caller's credentials. */
+export type Send = (init: RequestInit) => Promise<Response>;
+
+/** The SDK wants an address, which `Send` never uses. */
+const ANYWHERE = new URL("http://localhost/");
 
 /** The service words its refusals as `{detail, code}`, which the SDK quotes whole. */
 function explain(error: unknown): string {
+  if (error instanceof CountersignError) return error.message;
   const text = messageOf(error);
   const detail = /"detail":("(?:[^"\\]|\\.)*")/.exec(text)?.[1];
   return detail
@@ -25,12 +26,9 @@ function explain(error: unknown): string {
     : `Countersign did not answer (${text}). What the call started carries on: look it up before you repeat it.`;
 }
 
-/**
- * Relays a stdio client to an MCP route. `target` is asked for each request, so that the relay can
- * outlive a restart of the service. Resolves once the input has ended and every request has its answer.
- */
+/** Relays a stdio client to an MCP route. Resolves once the input has ended and every request has its answer. */
 export async function relayStdio(
-  target: () => Target | Promise<Target>,
+  send: Send,
   { input = process.stdin, output = process.stdout }: { input?: Readable; output?: Writable } = {},
 ): Promise<void> {
   const client = new StdioServerTransport(input, output);
@@ -38,11 +36,8 @@ export async function relayStdio(
 
   /** A connection for each request, so that a broken or cancelled one touches no other. */
   async function forward(request: JSONRPCRequest, cancelled: AbortSignal): Promise<void> {
-    let service: StreamableHTTPClientTransport | undefined;
+    const http = new StreamableHTTPClientTransport(ANYWHERE, { fetch: (_, init = {}) => send(init) });
     try {
-      const { url, headers } = await target();
-      const http = new StreamableHTTPClientTransport(new URL(url), { requestInit: { headers } });
-      service = http;
       await http.start();
       if (cancelled.aborted) return;
       await new Promise<unknown>((resolve, reject) => {
@@ -58,7 +53,7 @@ export async function relayStdio(
       const failure = { code: ErrorCode.InternalError, message: explain(error) };
       await client.send({ jsonrpc: "2.0", id: request.id, error: failure });
     } finally {
-      await service?.close();
+      await http.close();
       inHand.delete(request.id);
     }
   }
