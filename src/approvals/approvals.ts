@@ -1,5 +1,5 @@
 import type { Engine, Run } from "../engine/types.js";
-import type { Actor } from "../people/types.js";
+import type { Actor, Directory } from "../people/types.js";
 import { absences } from "./away.js";
 import { cardOf } from "./card.js";
 import { decide, isInvolved } from "./decide.js";
@@ -13,14 +13,14 @@ import { comment, handleTicketJobs, reassign, setAway } from "./routing.js";
 import type { TicketDeps } from "./tickets.js";
 import { ANYONE, type Approvals, type RequestStatus, type Ticket } from "./types.js";
 
-/** `tickets` are those of the run's root. */
+/** For anyone but an admin, who sees all. `tickets` are those of the run's root. */
 export function maySee(
   run: Pick<Run, "requester">,
   tickets: Ticket[],
   person: string,
-  isAdmin: boolean,
+  directory: Directory | undefined,
 ): boolean {
-  return isAdmin || run.requester === person || tickets.some((ticket) => isInvolved(ticket, person));
+  return run.requester === person || tickets.some((ticket) => isInvolved(ticket, person, directory));
 }
 
 export function createApprovals(deps: TicketDeps & { engine: Engine; outbox: CardOutbox }): Approvals {
@@ -34,8 +34,9 @@ export function createApprovals(deps: TicketDeps & { engine: Engine; outbox: Car
   async function requireVisible(run: Pick<Run, "requester" | "rootId">, actor: Actor): Promise<void> {
     const { id } = people.require(actor);
     if (
-      maySee(run, [], id, people.isAdmin(actor)) ||
-      maySee(run, await read.tickets.ofRoot(run.rootId), id, false)
+      run.requester === id ||
+      people.isAdmin(actor) ||
+      maySee(run, await read.tickets.ofRoot(run.rootId), id, people.directory())
     )
       return;
     refuse(

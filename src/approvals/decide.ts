@@ -3,11 +3,11 @@ import { leavesGate } from "../engine/gates.js";
 import { approvalRequest } from "../engine/requests.js";
 import { scopeOf } from "../engine/scope.js";
 import type { JsonObject } from "../json.js";
-import type { Actor } from "../people/types.js";
+import type { Actor, Directory } from "../people/types.js";
 import { checkedAnswer, checkedEdits, normalized } from "./answers.js";
 import { addName, differences } from "./desk.js";
 import { awaited, formatFields, nameOn } from "./format.js";
-import { allowsRequester, rosterOf, seatFor } from "./policy.js";
+import { allowsRequester, lacksDirectory, rosterOf, seatFor } from "./policy.js";
 import { checkText, refuse, requireOpen } from "./refusals.js";
 import { type Changed, changeTicket, type Held, type TicketDeps } from "./tickets.js";
 import { ANYONE, type Decision, type Ticket } from "./types.js";
@@ -32,8 +32,9 @@ export function decide(deps: TicketDeps, ticketId: string, given: Decision, acto
   });
 }
 
-export function isInvolved(ticket: Ticket, person: string): boolean {
-  return ticket.involved.includes(person) || ticket.involved.includes(ANYONE);
+/** "Any member" stops counting once there is a directory. */
+export function isInvolved(ticket: Ticket, person: string, directory: Directory | undefined): boolean {
+  return ticket.involved.includes(person) || (!directory && ticket.involved.includes(ANYONE));
 }
 
 /** The seat that the actor decides from. With `afterVoting`, one that they have already used will do. */
@@ -54,8 +55,15 @@ export function requireSeat(
       "An agent cannot decide this. A person has to, in chat or in the web inbox.",
     );
   }
+  if (lacksDirectory(ticket, company)) {
+    refuse(
+      "forbidden",
+      "needs_directory",
+      "This request was made under a people file, which is now missing. Put it back in FLOWS_DIR.",
+    );
+  }
   if (ticket.kind === "breakpoint") people.requireAdmin(actor, "act at a breakpoint");
-  if (isInvolved(ticket, id)) requireOpen(ticket);
+  if (isInvolved(ticket, id, company.directory)) requireOpen(ticket);
   const roster = rosterOf(ticket, company);
   const used = roster.votes.find((vote) => vote.by === id || vote.seat === id);
   const seat = ticket.status === "open" ? seatFor(id, ticket, roster, company) : undefined;

@@ -6,7 +6,7 @@ import type { Actor, People } from "../people/types.js";
 import type { Reader, Tx } from "../store/types.js";
 import { standIns } from "./away.js";
 import type { Notices } from "./notices.js";
-import { type Company, type Roster, rosterOf } from "./policy.js";
+import { type Company, lacksDirectory, type Roster, rosterOf } from "./policy.js";
 import { ANYONE, type Ticket } from "./types.js";
 
 export const TICKET_JOB = "ticket";
@@ -108,6 +108,7 @@ export class Desk implements TicketDesk {
     company: Company,
     answer?: Settlement["answer"],
   ): Promise<void> {
+    if (lacksDirectory(ticket, company)) return this.save(session.tx, ticket);
     let roster = rosterOf(ticket, company);
     if (roster.problem && ticket.escalate && !ticket.escalated) {
       this.escalate(session, ticket);
@@ -187,8 +188,9 @@ export function addName(ticket: Ticket, id: string, name: string | undefined): v
 function seat(ticket: Ticket, roster: Roster, { directory }: Company): void {
   ticket.needed = roster.needed;
   ticket.waitingOn = roster.waitingOn;
-  ticket.involved = [...new Set([...ticket.involved, ...roster.seats, ...roster.waitingOn])];
-  const named = ticket.involved.flatMap((id) => (id !== ANYONE && directory?.get(id)) || []);
+  const before = ticket.involved.filter((id) => id !== ANYONE);
+  ticket.involved = [...new Set([...before, ...roster.seats, ...roster.waitingOn])];
+  const named = ticket.involved.flatMap((id) => directory?.get(id) ?? []);
   const names = named.filter(({ id, name }) => name !== id).map(({ id, name }) => [id, name]);
   ticket.names = { ...ticket.names, ...Object.fromEntries(names) };
 }

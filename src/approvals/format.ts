@@ -97,7 +97,7 @@ export function namesOn(ticket: Pick<Ticket, "names">, ids: string[], word: "and
 }
 
 /** "A or B" while any one of them will do. */
-export function awaited(ticket: Ticket): string {
+export function awaited(ticket: Pick<Ticket, "needed" | "votes" | "waitingOn" | "names">): string {
   const missing = ticket.needed - ticket.votes.length;
   if (ticket.waitingOn.includes(ANYONE)) return missing > 1 ? `${missing} approvers` : "an approver";
   if (missing >= ticket.waitingOn.length) return namesOn(ticket, ticket.waitingOn);

@@ -28,6 +28,13 @@ export function allowsRequester({ kind, approvers }: Pick<Policy, "kind" | "appr
   return kind === "breakpoint" || approvers.includes("requester");
 }
 
+/** Without a directory any member may decide, which must never come to apply to a ticket opened with one. */
+export function lacksDirectory(ticket: Ticket, { directory }: Pick<Company, "directory">): boolean {
+  return (
+    !directory && !ticket.involved.includes(ANYONE) && ticket.approvers.some((entry) => entry !== "requester")
+  );
+}
+
 function holders(entry: string, policy: Policy, directory: Directory | undefined): string[] {
   const { requester } = policy;
   if (!directory) {

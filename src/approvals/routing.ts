@@ -4,7 +4,7 @@ import { nearest } from "../text/near.js";
 import { AWAY, absences } from "./away.js";
 import { requireSeat } from "./decide.js";
 import { addName, SYSTEM, TICKET_JOB } from "./desk.js";
-import { rosterOf } from "./policy.js";
+import { lacksDirectory, rosterOf } from "./policy.js";
 import { checkText, refuse, requireOpen } from "./refusals.js";
 import { changeTicket, type TicketDeps } from "./tickets.js";
 import type { Away, Ticket } from "./types.js";
@@ -207,6 +207,7 @@ export function handleTicketJobs(deps: TicketDeps): void {
       const page = await store.read.tickets.list({ status: "open", after, limit: REVIEW_PAGE });
       const company = await desk.company(store.read);
       const isCurrent = (ticket: Ticket): boolean => {
+        if (lacksDirectory(ticket, company)) return true;
         const { waitingOn, needed, votes, problem } = rosterOf(ticket, company);
         return (
           !problem &&

@@ -138,6 +138,7 @@ export class Session {
     const event = Object.assign(body, { at: this.world.now });
     apply(live.state, event);
     live.events.push(event);
+    live.run.updatedAt = event.at;
   }
 
   async play(live: Live, { event, effect }: Move): Promise<void> {
@@ -318,7 +319,7 @@ export class Session {
     const { tx } = this;
     if (events.length === 0 && run.status === stored && !rearm) return false;
     const [length, wokeAt] = [run.version, run.wakeAt];
-    Object.assign(run, { version: state.version, wakeAt: nextWake(state), updatedAt: this.world.now });
+    Object.assign(run, { version: state.version, wakeAt: nextWake(state) });
     await tx.streams.append(run.id, length, events);
     await (length === 0 ? tx.runs.add(run) : tx.runs.update(run));
     const key = `wake:${run.id}`;

@@ -181,7 +181,7 @@ export interface Settlement {
   stop?: "end" | "halt";
 }
 
-export interface AskRequest {
+export interface AskRequest extends Pick<TicketRequest, "quorum" | "remindMs" | "escalate" | "announce"> {
   kind: "confirmation" | "question" | "task" | "approval";
   title: string;
   prompt?: string;

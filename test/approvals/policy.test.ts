@@ -1,3 +1,4 @@
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
 import fc from "fast-check";
@@ -109,6 +110,15 @@ describe("who decides", () => {
     expect((await desk.app.approvals.inbox(as("b"))).items.map((t) => t.id)).toEqual([run.ticketId]);
     await expect(desk.decide(run, "a")).rejects.toEqual(refusal(403, "own_request"));
     expect((await desk.decide(run, "b")).status).toBe("completed");
+  });
+
+  test("losing the people file never opens a waiting ticket to everybody", async () => {
+    const desk = await company(payment(gate("g")));
+    const run = await start(desk);
+    await desk.restart(() => rmSync(join(desk.env.FLOWS_DIR, "people.yaml")));
+    await expect(desk.decide(run, "colleague")).rejects.toEqual(refusal(403, "needs_directory"));
+    await desk.restart(() => writeFiles(desk.env.FLOWS_DIR, { "people.yaml": PEOPLE }));
+    expect((await desk.decide(run, "lead")).status).toBe("completed");
   });
 
   test("a waiting run keeps the definition that it started with", async () => {

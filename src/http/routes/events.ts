@@ -26,7 +26,7 @@ export function eventRoutes({ store, people }: Core, changes: Changes): Route[] 
       );
     reading.set(change, read);
     const [run, tickets] = await read;
-    return run !== undefined && maySee(run, tickets, actor.id, false);
+    return run !== undefined && maySee(run, tickets, actor.id, people.directory());
   }
 
   return [
