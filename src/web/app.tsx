@@ -1,4 +1,4 @@
-import { useErrorBoundary } from "preact/hooks";
+import { useEffect, useErrorBoundary } from "preact/hooks";
 import { ChatPage } from "./chat/chat-page.js";
 import { InboxPage } from "./inbox/inbox-page.js";
 import { signedOut } from "./lib/api.js";
@@ -31,6 +31,12 @@ export function App() {
     live: SETUP,
     pollMs: who || out ? 0 : 3000,
   });
+  // Signing in happens in whichever tab the link opens.
+  useEffect(() => {
+    if (!out) return;
+    addEventListener("focus", start.reload);
+    return () => removeEventListener("focus", start.reload);
+  }, [out, start.reload]);
 
   if (signingIn || out) return <SignIn />;
   if (!who)

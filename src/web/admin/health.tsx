@@ -1,4 +1,5 @@
 import { humanize } from "../../text/humanize.js";
+import { count } from "../lib/format.js";
 import { usePeople } from "../lib/people.js";
 import { useGet } from "../lib/resource.js";
 import type { Health } from "../lib/wire.js";
@@ -13,9 +14,18 @@ export function HealthTab() {
   const { nameOf } = usePeople();
   return (
     <Loaded from={useGet<Health>("/api/health", { live: true, pollMs: POLL_MS })}>
-      {({ channels, undelivered, jobs, people_problem }) => (
+      {({ channels, undelivered, jobs, open_tickets, people_problem }) => (
         <>
           <PeopleProblem problem={people_problem} />
+          <div class="row">
+            <span class="grow muted">{count(open_tickets, "open ticket")}</span>
+            <a class="button small" href="/runs?status=waiting">
+              Waiting runs
+            </a>
+            <a class="button small" href="/runs?status=failed">
+              Failed runs
+            </a>
+          </div>
           <Panel title="Channels">
             {channels.length ? (
               <Table

@@ -69,7 +69,7 @@ function Report({ insight }: { insight: Insight }) {
     "Waiting now": open_tickets.toLocaleString(),
     Decided: total.decided.toLocaleString(),
     "Approval rate": percent(total.approval_rate),
-    "Median time to decide": time(total.median_ms),
+    "Median wait": time(total.median_ms),
   };
   return (
     <>

@@ -25,7 +25,7 @@ interface Token {
 }
 
 export function Tokens() {
-  const { directory } = useSession();
+  const { directory, local } = useSession();
   const list = useGet<{ tokens: Token[] }>(directory ? "/api/tokens" : null, { live: SETUP });
   const people = usePeople();
   const [creating, setCreating] = useState(false);
@@ -62,6 +62,11 @@ export function Tokens() {
 
   return (
     <Panel title="Tokens" aside={add}>
+      {local && (
+        <p class="fine">
+          Local mode has no sign-in, so tokens only count once <code>PUBLIC_URL</code> is set.
+        </p>
+      )}
       <Loaded from={list}>
         {({ tokens }) =>
           tokens.length ? (

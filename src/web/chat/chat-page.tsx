@@ -34,6 +34,10 @@ export function ChatPage() {
   }, [linked]);
 
   const startNew = () => setKept(fresh);
+  const onStored = () => {
+    setKept(() => ({ session, stored: true }));
+    past.reload();
+  };
   const remove = async ({ session_id }: ConversationRow) => {
     await send("DELETE", `/api/conversations/${encodeURIComponent(session_id)}`);
     if (session_id === session) startNew();
@@ -64,7 +68,7 @@ export function ChatPage() {
           person={person}
           session={session}
           stored={stored}
-          onStored={() => setKept(() => ({ session, stored: true }))}
+          onStored={onStored}
           onGone={startNew}
         />
       </div>

@@ -12,6 +12,9 @@ import { lazy } from "../ui/lazy.js";
 import { Problem, TONE_ICONS } from "../ui/states.js";
 import type { Draft } from "./use-conversation.js";
 
+/** Other channels need the id. Here the chip below stands for it. */
+const TICKET_ID = / Ticket: t_\w+$/gm;
+
 const Literal = ({ text }: { text: string }) => <p class="literal">{text}</p>;
 const Markdown = lazy(async () => (await import("../ui/markdown.js")).Markdown, Literal);
 
@@ -68,7 +71,7 @@ export function StoredMessage({ message: { role, text, at, attachments, error },
       {error && <Problem error={new Error(text)} />}
       {!error && text && (
         <div class="bubble" title={dateTime(at)}>
-          <Words text={text} />
+          <Words text={requests.length ? text.replace(TICKET_ID, "") : text} />
         </div>
       )}
       {requests.map(({ ticket_id }) => (

@@ -1,7 +1,7 @@
 import { useEffect, useState } from "preact/hooks";
 import type { Attachment } from "../../store/types.js";
 import { ApiError, call, frames, get, randomId } from "../lib/api.js";
-import { announce, onChange } from "../lib/live.js";
+import { onChange } from "../lib/live.js";
 import { useGet } from "../lib/resource.js";
 import { useKept } from "../lib/store.js";
 import type { Conversation } from "../lib/wire.js";
@@ -63,7 +63,6 @@ export function useConversation({ person, session, stored, onStored }: Thread) {
       setAnswered(now);
       setOutbox(({ queue }) => ({ queue: queue.slice(1), after: now.messages.length }));
       onStored();
-      announce();
     })()
       .catch((failure) => leaving.signal.aborted || setError(ApiError.from(failure)))
       .finally(() => setDraft({ text: "" }));

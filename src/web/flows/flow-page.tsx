@@ -9,7 +9,7 @@ import { Page, Panel, Tabs } from "../ui/page.js";
 import { Loaded } from "../ui/states.js";
 import { Preview } from "./preview.js";
 import { Schedules } from "./schedules.js";
-import { FileProblems } from "./source.js";
+import { FileProblems, Source } from "./source.js";
 import { StartForm } from "./start-form.js";
 import { Versions } from "./versions.js";
 
@@ -57,7 +57,9 @@ function Tab({ tab, flow }: { tab: string; flow: WholeFlow }) {
       return (
         <Panel title={`Version ${flow.version}`}>
           <FileProblems title="It runs, but look at this:" problems={flow.warnings ?? []} />
-          <pre>{flow.source}</pre>
+          <Source>
+            <span>{flow.source}</span>
+          </Source>
         </Panel>
       );
     default:

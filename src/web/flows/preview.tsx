@@ -1,18 +1,14 @@
 import { useState } from "preact/hooks";
+import { awaited } from "../../approvals/format.js";
 import type { JsonObject } from "../../json.js";
 import { post } from "../lib/api.js";
-import { listOf } from "../lib/format.js";
 import { usePeople } from "../lib/people.js";
 import { useSession } from "../lib/session.js";
-import type { Flow, Person } from "../lib/wire.js";
+import type { Flow, Forecast } from "../lib/wire.js";
 import { Form } from "../ui/form.js";
 import { Panel } from "../ui/page.js";
 import { Notice } from "../ui/states.js";
 import { inputsField } from "./inputs.js";
-
-interface Forecast {
-  tickets: { step: string; title: string; people: Person[]; needed: number; problem?: string | null }[];
-}
 
 export function Preview({ flow }: { flow: Flow }) {
   const { id, admin, directory } = useSession();
@@ -30,7 +26,7 @@ export function Preview({ flow }: { flow: Flow }) {
         <Form fields={{ ...requester, ...inputsField(flow) }} verb="Find out" onSubmit={ask} />
       </Panel>
       <Panel title="Who would be asked">
-        <div role="status">
+        <div class="stack" role="status">
           {forecast ? (
             <Stages forecast={forecast} />
           ) : (
@@ -42,21 +38,30 @@ export function Preview({ flow }: { flow: Flow }) {
   );
 }
 
-function Stages({ forecast: { tickets } }: { forecast: Forecast }) {
-  if (!tickets.length) return <Notice tone="good">Nobody. This would go straight through.</Notice>;
+function Stages({ forecast: { tickets, status, note } }: { forecast: Forecast }) {
+  const sure = status === "completed";
   return (
-    <ol class="timeline bare">
-      {tickets.map(({ step, title, people, needed, problem }) => {
-        const names = people.map((person) => person.name);
-        const all = needed > 1 && needed >= names.length && names.length > 1;
-        return (
-          <li key={step} class={problem ? "bad" : "info"}>
-            <p class="strong">{title}</p>
-            <p>{problem ?? listOf(names, all ? "conjunction" : "disjunction")}</p>
-            {!problem && needed > 1 && <p class="fine">{needed} people must approve.</p>}
-          </li>
-        );
-      })}
-    </ol>
+    <>
+      {sure && !tickets.length && <Notice tone="good">Nobody. This would go straight through.</Notice>}
+      <ol class="timeline bare">
+        {tickets.map(({ step, title, people, needed, problem }) => {
+          const names = Object.fromEntries(people.map(({ id, name }) => [id, name]));
+          return (
+            <li key={step} class={problem ? "bad" : "info"}>
+              <p class="strong">{title}</p>
+              <p>
+                {problem ??
+                  `Waits for ${awaited({ needed, votes: [], waitingOn: Object.keys(names), names })}`}
+              </p>
+            </li>
+          );
+        })}
+      </ol>
+      {(note || !sure) && (
+        <Notice tone="waiting" icon="alert">
+          {note ?? `The run would end as ${status}.`}
+        </Notice>
+      )}
+    </>
   );
 }

@@ -2,6 +2,7 @@ import { useState } from "preact/hooks";
 import type { Fields } from "../../flow/types.js";
 import type { JsonObject } from "../../json.js";
 import { post, send } from "../lib/api.js";
+import { READER_ZONE } from "../lib/format.js";
 import { usePeople } from "../lib/people.js";
 import { useAction, useGet } from "../lib/resource.js";
 import { useSession } from "../lib/session.js";
@@ -64,7 +65,7 @@ function Entry({ schedule, onEdit, onChange }: { schedule: Schedule; onEdit(): v
   const toggle = () => run(() => send("PATCH", path, { body: { paused: !paused } }).then(onChange));
   return (
     <Panel
-      title={schedule.cron}
+      title={<code>{schedule.cron}</code>}
       aside={<Status status={paused ? "paused" : "active"} tone={paused ? "neutral" : "good"} />}
     >
       <dl class="facts">
@@ -137,8 +138,7 @@ function Editor({ flow, schedule, onClose }: { flow: Flow; schedule?: Schedule; 
     run_as: usePeople().field("In the name of"),
     ...inputsField(flow),
   };
-  const here = Intl.DateTimeFormat().resolvedOptions().timeZone;
-  const { cron, timezone = here, missed = "latest", run_as = id, inputs = {} } = schedule ?? {};
+  const { cron, timezone = READER_ZONE, missed = "latest", run_as = id, inputs = {} } = schedule ?? {};
   const save = async (values: JsonObject) => {
     if (schedule) await send("PATCH", `/api/schedules/${encodeURIComponent(schedule.id)}`, { body: values });
     else await post("/api/schedules", { ...values, flow: flow.name });

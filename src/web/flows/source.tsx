@@ -1,3 +1,4 @@
+import type { ComponentChildren } from "preact";
 import type { FileProblem } from "../lib/flows.js";
 import { Notice } from "../ui/states.js";
 
@@ -17,13 +18,23 @@ export function FileProblems({ title, problems }: { title: string; problems: Fil
   );
 }
 
+/** YAML's meaning is in its indents, so lines scroll rather than wrap. */
+export function Source({ children }: { children: ComponentChildren }) {
+  return (
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: what scrolls must be reachable by keyboard
+    <pre class="source" tabIndex={0}>
+      <code class="lines">{children}</code>
+    </pre>
+  );
+}
+
 /** A unified diff, without its header. */
 export function Diff({ text }: { text: string }) {
   const lines = text.trimEnd().split("\n");
   const start = lines.findIndex((line) => line.startsWith("@@"));
   if (start < 0) return <p class="muted">The two are the same.</p>;
   return (
-    <pre class="source">
+    <Source>
       {lines.slice(start).map((line, index) => {
         const Line = line.startsWith("+") ? "ins" : line.startsWith("-") ? "del" : "span";
         return (
@@ -32,6 +43,6 @@ export function Diff({ text }: { text: string }) {
           </Line>
         );
       })}
-    </pre>
+    </Source>
   );
 }

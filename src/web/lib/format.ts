@@ -5,6 +5,8 @@ const UNITS = [
   ["second", 1000],
 ] as const;
 
+export const READER_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
+
 export type Instant = string | number;
 
 /** In the reader's own zone and conventions. */
@@ -25,7 +27,12 @@ export function duration(ms: number): string {
   if (!found) return `${Math.round(ms)} ms`;
   const count = ms / found[1];
   const maximumFractionDigits = count < 10 ? 1 : 0;
-  return count.toLocaleString("en", { style: "unit", unit: found[0], maximumFractionDigits });
+  return count.toLocaleString("en", {
+    style: "unit",
+    unit: found[0],
+    unitDisplay: "long",
+    maximumFractionDigits,
+  });
 }
 
 export function fileSize(bytes: number): string {

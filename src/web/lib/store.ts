@@ -56,5 +56,7 @@ export function useKept<T>(key: string, first: T): [T, (change: (old: T) => T) =
     store.set(change(store.get()));
     remember("sessionStorage", key, store.get());
   };
+  // The first value may be random, as a new conversation's id is.
+  useMemo(() => update((same) => same), []);
   return [useStore(store), update];
 }

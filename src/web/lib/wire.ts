@@ -1,6 +1,7 @@
 // The API's shapes. Only types come from the service's own code, so none of it reaches the browser.
 import type { Moment, Away as StoredAway, RequestStatus as StoredStatus } from "../../approvals/types.js";
 import type { RunEvent as StoredEvent } from "../../engine/events.js";
+import type { WireMessage, WireSummary } from "../../http/chat.js";
 import type { WireMe } from "../../http/routes/caller.js";
 import type { WireHealth } from "../../http/routes/operations.js";
 import type { SnakeKeys, WireRun, WireRunRow, WireTicket } from "../../http/wire.js";
@@ -9,9 +10,10 @@ import type { Attachment } from "../../store/types.js";
 
 export type { WireFlow as Flow } from "../../http/routes/flows.js";
 export type { WireInsight as Insight } from "../../http/routes/insight.js";
+export type { WirePreview as Forecast } from "../../http/routes/preview.js";
 export type { WireSchedule as Schedule } from "../../http/schedules.js";
 export type { WireRunRow as RunRow, WireStep as Step } from "../../http/wire.js";
-export type { WireHealth as Health, WireMe as Me };
+export type { WireHealth as Health, WireMe as Me, WireMessage as Message, WireSummary as ConversationRow };
 
 export type Player = Pick<WireMe["people"][number], "id" | "name" | "manager" | "admin">;
 export type Away = SnakeKeys<StoredAway>;
@@ -32,23 +34,6 @@ export interface People {
   problem: string | null;
 }
 
-export interface Message {
-  id: string;
-  role: "user" | "assistant" | "progress";
-  text: string;
-  at: number;
-  attachments?: Attachment[];
-  requests: { ticket_id: string; run_id: string }[];
-  error?: string;
-}
-
-export interface ConversationRow {
-  session_id: string;
-  title: string;
-  busy: boolean;
-  updated_at: number;
-}
-
-export interface Conversation extends ConversationRow {
-  messages: Message[];
+export interface Conversation extends WireSummary {
+  messages: WireMessage[];
 }

@@ -1,11 +1,11 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import type { CardField, Decision } from "../../approvals/types.js";
+import { formatFields } from "../../approvals/format.js";
+import type { Decision } from "../../approvals/types.js";
 import type { Fields, JsonSchema } from "../../flow/types.js";
 import type { JsonObject } from "../../json.js";
 import { LIMITS } from "../../limits.js";
-import { humanize } from "../../text/humanize.js";
 import { post } from "../lib/api.js";
-import { plain } from "../lib/format.js";
+import { plain, READER_ZONE } from "../lib/format.js";
 import { announce } from "../lib/live.js";
 import { useSession } from "../lib/session.js";
 import type { Ticket } from "../lib/wire.js";
@@ -116,14 +116,13 @@ function Verdict({ deciding: { ticket, decide, busy, error } }: { deciding: Deci
       answer: asksPayload ? answer.read().answer : undefined,
     };
   };
-  const compared = Object.entries(changes(true)).map(
-    ([name, value]): CardField => ({
-      name,
-      label: ticket.card.fields.find((field) => field.name === name)?.label ?? humanize(name),
-      was: plain(editable.values[name]),
-      value: plain(value),
-    }),
-  );
+  const draft = changes(true);
+  const compared = formatFields(
+    { ...editable.values, ...draft },
+    editable.fields,
+    READER_ZONE,
+    editable.values,
+  ).filter(({ name }) => name in draft);
 
   const opener = (name: Part, label: string, shortcut: string) => (
     <Button

@@ -1,3 +1,4 @@
+import { awaited, namesOn } from "../../approvals/format.js";
 import { ANYONE } from "../../approvals/types.js";
 import { get } from "../lib/api.js";
 import { listOf } from "../lib/format.js";
@@ -46,27 +47,23 @@ const ENDINGS = {
 } as const;
 
 /** Where a request stands, in a few words. */
-export function describe({ outcome, status, waiting_on, tickets }: Progress): { tone: Tone; text: string } {
+export function describe({ outcome, tickets }: Progress): { tone: Tone; text: string } {
   if (outcome) {
     const [tone, word] = ENDINGS[outcome];
-    const deciders = tickets
-      .filter(({ settlement }) => settlement?.outcome === outcome)
-      .flatMap(({ settlement, names }) => {
-        const ids = outcome === "approved" ? settlement?.approvers : [settlement?.by];
-        return (ids ?? []).flatMap((id) => (id ? (names[id] ?? id) : []));
-      });
-    if (deciders.length) return { tone, text: `${word} by ${listOf([...new Set(deciders)])}` };
+    const decided = tickets.filter(({ settlement }) => settlement?.outcome === outcome);
+    const ids = decided.flatMap(
+      ({ settlement }) => (outcome === "approved" ? settlement?.approvers : settlement?.by) ?? [],
+    );
+    const names = Object.assign({}, ...decided.map((ticket) => ticket.names));
+    if (ids.length) return { tone, text: `${word} by ${namesOn({ names }, [...new Set(ids)])}` };
     return { tone, text: outcome === "approved" ? "Done" : word };
   }
-  if (status === "processing" || !waiting_on.length) return { tone: "info", text: "In progress" };
-  if (tickets.some((ticket) => ticket.can_decide)) return { tone: "waiting", text: "Waiting for you" };
-  const several = tickets.some(
-    (ticket) => ticket.status === "open" && ticket.needed - ticket.votes.length >= waiting_on.length,
+  const open = tickets.filter((ticket) => ticket.status === "open");
+  if (!open.length) return { tone: "info", text: "In progress" };
+  const who = open.map((ticket) =>
+    ticket.can_decide ? "you" : awaited({ ...ticket, waitingOn: ticket.waiting_on }),
   );
-  return {
-    tone: "waiting",
-    text: `Waiting for ${listOf(waiting_on, several ? "conjunction" : "disjunction")}`,
-  };
+  return { tone: "waiting", text: `Waiting for ${listOf([...new Set(who)])}` };
 }
 
 /** In local mode, the way to the inbox of somebody whom these tickets wait for. */

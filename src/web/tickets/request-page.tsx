@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import { nameOn } from "../../approvals/format.js";
 import type { JsonObject } from "../../json.js";
 import { humanize } from "../../text/humanize.js";
 import { post } from "../lib/api.js";
@@ -138,7 +139,7 @@ function NotDelivered({ ticket }: { ticket: Ticket }) {
       {data?.undelivered.map(({ channel, person, error, gave_up }) => (
         <Notice key={`${channel}:${person}`} tone="waiting" icon="alert">
           The card has {gave_up ? "not" : "not yet"} reached{" "}
-          {person ? (ticket.names[person] ?? person) : "the approvals chat"} in {humanize(channel)}
+          {person ? nameOn(ticket, person) : "the approvals chat"} in {humanize(channel)}
           {error ? `: ${error}` : "."}
         </Notice>
       ))}

@@ -1,6 +1,7 @@
+import { nameOn, namesOn } from "../../approvals/format.js";
 import { humanize } from "../../text/humanize.js";
 import { visible } from "../../text/visible.js";
-import { listOf, plain } from "../lib/format.js";
+import { plain } from "../lib/format.js";
 import type { Ticket } from "../lib/wire.js";
 import type { Tone } from "../ui/states.js";
 import { Time } from "../ui/time.js";
@@ -14,7 +15,7 @@ interface Line {
 }
 
 function linesOf(ticket: Ticket): Line[] {
-  const name = (id: string) => ticket.names[id] ?? id;
+  const name = (id: string) => nameOn(ticket, id);
   const { title } = ticket.card;
   const moments = ticket.timeline.map((moment): Line => {
     const line = { at: moment.at, tone: "info" } as const;
@@ -29,7 +30,7 @@ function linesOf(ticket: Ticket): Line[] {
       case "replied":
         return { ...line, text: `${name(moment.by)} ${moment.type}`, quote: moment.text };
       case "reassigned":
-        return { ...line, text: `${name(moment.by)} reassigned it to ${listOf(moment.to.map(name))}` };
+        return { ...line, text: `${name(moment.by)} reassigned it to ${namesOn(ticket, moment.to)}` };
       default:
         return {
           ...line,

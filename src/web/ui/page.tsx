@@ -42,7 +42,11 @@ export function Page({ title, lead, actions, back, narrow, children }: PageProps
   );
 }
 
-export function Panel(props: { title: string; aside?: ComponentChildren; children: ComponentChildren }) {
+export function Panel(props: {
+  title: ComponentChildren;
+  aside?: ComponentChildren;
+  children: ComponentChildren;
+}) {
   return (
     <section class="panel stack">
       <header class="row spread">
