@@ -17,10 +17,10 @@ const fields = z.record(text, jsonSchema);
 const count = (least: number, most: number) => z.int().min(least).max(most);
 const oneOrMany = <T extends z.ZodType>(item: T) => z.union([item, z.array(item)]);
 
-const expression = z
+export const expression = z
   .union([text, z.boolean()], "must be an expression, such as inputs.amount >= 100")
   .meta({ id: "expression", description: "CEL, bare or inside one ${{ }}." });
-const duration = z
+export const duration = z
   .string("must be a duration with its unit, such as 30s, 4h or 2d")
   .meta({ id: "duration", description: "500ms, 30s, 15m, 4h, 2d or 1h30m; or a ${{ }} that gives one." });
 const approvers = z
@@ -62,7 +62,7 @@ const side = z.enum(["before", "after"]);
 
 const WHOLE_OR_ALL = "must be a whole number or all";
 
-const approval = z.strictObject({
+export const approval = z.strictObject({
   title: text.optional(),
   description: text.optional(),
   show: templates.optional().describe("Values shown after the inputs."),

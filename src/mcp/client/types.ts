@@ -1,0 +1,47 @@
+import type { ToolSource } from "../../agent/types.js";
+import type { Finding } from "../../channels/types.js";
+import type { Action } from "../../engine/action.js";
+import type { AskRequest } from "../../engine/types.js";
+import type { Upstream } from "./upstream.js";
+
+/** How a server is reached, with every variable filled in. */
+export type Address =
+  | { command: string; args: string[]; env: Record<string, string>; cwd: string }
+  /** With no `transport`, streamable HTTP is tried first and then SSE. */
+  | { url: string; headers: Record<string, string>; transport?: "http" | "sse" };
+
+export interface ApprovalRule {
+  /** CEL over `tool` and `args`. Without it, every call asks. */
+  if?: string;
+  ask: Partial<AskRequest>;
+}
+
+export interface ServerSettings {
+  name: string;
+  address: Address;
+  /** By variable name. */
+  secrets: Record<string, string>;
+  /** The longest silence in a call. */
+  timeoutMs: number;
+  /** How long the gateway holds a call before it says that it is pending. */
+  waitMs: number;
+  /** Which tools only read. Where it is set, the server's own hints do not count. */
+  readOnly?: boolean | string[];
+  approval?: ApprovalRule;
+}
+
+/** The servers of mcp.yaml. */
+export interface McpServers {
+  /** For `agents.addTools`. */
+  source: ToolSource;
+  /** The action of each tool that is known now. */
+  tools(): Action[];
+  onChange(listener: () => void): void;
+  /** Throws `unknown_server` (404), naming the near ones. */
+  require(name: string): Upstream;
+  /** Reaches each server, for `doctor`. */
+  check(): Promise<Finding[]>;
+  /** Why the latest edit of the file was refused, while the last good one is in use. */
+  problem(): string | undefined;
+  close(): Promise<void>;
+}
