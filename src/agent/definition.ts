@@ -5,7 +5,7 @@ import { messageOf } from "../errors.js";
 import { parseDuration } from "../flow/duration.js";
 import { type Reference, referencesInText, referencesOf } from "../flow/expression.js";
 import { type Path, type Problem, ProblemsError } from "../flow/problems.js";
-import { shapeProblems } from "../flow/shape.js";
+import { shapeProblemsIn } from "../flow/shape.js";
 import type { Fields } from "../flow/types.js";
 import { validatorOf } from "../flow/validator.js";
 import { fieldsSchema } from "../flow/values.js";
@@ -146,13 +146,7 @@ function* checksOf({ review, breakpoint }: ToolUse): Generator<[Path, () => unkn
 export async function readAgent(file: string, flowsDir: string): Promise<Agent> {
   const { data, locate } = readYaml(await readTextFile(file, LIMITS.flowFileBytes), file);
   const named = isObject(data) ? { name: parse(file).name, ...data } : data;
-  const problems = shapeProblems(AgentFile, named).map(
-    (problem): Problem => ({
-      ...problem,
-      file,
-      ...locate(problem.path, problem.code === "unknown_key" ? "key" : "value"),
-    }),
-  );
+  const problems = shapeProblemsIn({ data: named, locate }, file, AgentFile);
   if (problems.length > 0) throw new ProblemsError(INVALID_AGENT, problems);
 
   const { tools = [], skills = [], instruction_file: promptName, ...rest } = AgentFile.parse(named);

@@ -26,7 +26,7 @@ const DEFAULT_ASSISTANT: Agent = {
   description: "Takes requests and follows them through approval.",
   instruction:
     "You help employees make requests. Each tool is one kind of request. If none fits, say what you can do. Be brief.",
-  tools: [{ name: "*" }],
+  tools: [{ name: "*" }, { name: "plan" }],
   skills: [],
   problemAt: (_, message) => problemIn(ASSISTANT, INVALID_AGENT, message),
 };

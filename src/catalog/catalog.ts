@@ -8,11 +8,11 @@ import type { Actor, People } from "../people/types.js";
 import type { Tx } from "../store/types.js";
 import { nearest, quoted } from "../text/near.js";
 import { type Watcher, watchFolder } from "../text/watch.js";
-import { define, rollBack, setDeleted } from "./changes.js";
+import { define, requireUnchanged, rollBack, setDeleted } from "./changes.js";
 import { diffSources } from "./diff.js";
 import { holdsFlow, readFolder, storeFolder } from "./folder.js";
 import { type Author, CATALOG, readHeads, readSource, readVersions } from "./history.js";
-import type { Catalog, FlowEntry, FlowFilter, FlowSource } from "./types.js";
+import type { Catalog, FlowEntry, FlowFilter, FlowSource, Guard } from "./types.js";
 
 type Parts = Base & { actions: Actions; people: People };
 
@@ -108,29 +108,31 @@ class StoredCatalog implements Catalog {
   async define(
     source: unknown,
     actor: Actor,
-    { overwrite = false, name = undefined as string | undefined } = {},
+    { overwrite = false, name, ...guard }: Parameters<Catalog["define"]>[2] = {},
   ) {
     this.parts.people.requireAdmin(actor, "define a flow");
     const read = accepted(checkFlow(source, { ...this.context(), name }));
-    return this.change(read.flow.name, actor, (tx, author) => define(tx, read, source, author, overwrite));
+    return this.change(read.flow.name, actor, guard, (tx, author) =>
+      define(tx, read, source, author, overwrite),
+    );
   }
 
-  async rollback(name: string, version: number, actor: Actor) {
+  async rollback(name: string, version: number, actor: Actor, guard: Guard = {}) {
     this.mayChange(name, actor, "roll back a flow");
     const source = await this.source(name, version);
     const { warnings } = accepted(this.check(source.flow));
-    return this.change(name, actor, (tx, author) => rollBack(tx, source, warnings, author));
+    return this.change(name, actor, guard, (tx, author) => rollBack(tx, source, warnings, author));
   }
 
-  async delete(name: string, actor: Actor) {
+  async delete(name: string, actor: Actor, guard: Guard = {}) {
     this.mayChange(name, actor, "delete a flow");
-    return this.change(name, actor, (tx, author) => setDeleted(tx, name, true, author));
+    return this.change(name, actor, guard, (tx, author) => setDeleted(tx, name, true, author));
   }
 
-  async restore(name: string, actor: Actor) {
+  async restore(name: string, actor: Actor, guard: Guard = {}) {
     this.mayChange(name, actor, "restore a flow");
     accepted(this.check(this.entry(name).flow));
-    return this.change(name, actor, (tx, author) => setDeleted(tx, name, false, author));
+    return this.change(name, actor, guard, (tx, author) => setDeleted(tx, name, false, author));
   }
 
   private mayChange(name: string, actor: Actor, what: string): void {
@@ -148,11 +150,13 @@ class StoredCatalog implements Catalog {
   private async change(
     name: string,
     actor: Actor,
+    guard: Guard,
     work: (tx: Tx, author: Author) => Promise<void>,
   ): Promise<FlowEntry> {
-    await this.locked((tx) =>
-      work(tx, { at: this.parts.clock.now(), person: actor.id, channel: actor.channel }),
-    );
+    await this.locked(async (tx) => {
+      await requireUnchanged(tx, name, guard);
+      await work(tx, { at: this.parts.clock.now(), person: actor.id, channel: actor.channel });
+    });
     await this.inTurn(() => this.refresh());
     return this.entry(name);
   }

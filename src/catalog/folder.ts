@@ -10,7 +10,7 @@ import type { Tx } from "../store/types.js";
 import { type Author, addVersion, audit, type Head, putHead, readHeads } from "./history.js";
 
 /** Settings that share the folder, and what editors leave in it. */
-const NOT_A_FLOW = /^[.#~]|^(mcp|models|package|package-lock|tsconfig)\.\w+$|\.schema\.json$/i;
+const NOT_A_FLOW = /^[.#~]|^(mcp|models|planner|package|package-lock|tsconfig)\.\w+$|\.schema\.json$/i;
 
 export const holdsFlow = (name: string): boolean =>
   isFlowFile(name) && !NOT_A_FLOW.test(name) && !isPeopleFile(name);

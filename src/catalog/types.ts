@@ -45,6 +45,11 @@ export interface FlowFilter {
   sort?: "name" | "updated";
 }
 
+export interface Guard {
+  /** The flow's `stampOf` when the change was decided on. If it has another now: `flow_changed` (409). */
+  basedOn?: string;
+}
+
 /**
  * The flows that can be started by name: the files in FLOWS_DIR and those defined at run time.
  * Every change needs an admin (`admin_only`, 403) and is written to the audit log.
@@ -70,12 +75,16 @@ export interface Catalog {
    * without `overwrite`, and `flow_in_file` (409) for a name that a file defines. `name` is for
    * a source that has none of its own.
    */
-  define(source: unknown, actor: Actor, options?: { overwrite?: boolean; name?: string }): Promise<FlowEntry>;
+  define(
+    source: unknown,
+    actor: Actor,
+    options?: Guard & { overwrite?: boolean; name?: string },
+  ): Promise<FlowEntry>;
   /** Adds an earlier version again as the latest. It stands until the flow's file next changes. */
-  rollback(name: string, version: number, actor: Actor): Promise<FlowEntry>;
+  rollback(name: string, version: number, actor: Actor, guard?: Guard): Promise<FlowEntry>;
   /** No new run can start. The history stays, and waiting runs go on. */
-  delete(name: string, actor: Actor): Promise<FlowEntry>;
-  restore(name: string, actor: Actor): Promise<FlowEntry>;
+  delete(name: string, actor: Actor, guard?: Guard): Promise<FlowEntry>;
+  restore(name: string, actor: Actor, guard?: Guard): Promise<FlowEntry>;
   /** Why files are refused at present, while their last good versions are in use. */
   problems(): Problem[];
   /** Reads the folder. The first load throws `invalid_flow` with every problem in every file. */

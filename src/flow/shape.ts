@@ -2,6 +2,7 @@ import type { z } from "zod";
 import { quoted, suggest } from "../text/near.js";
 import { type Path, type Problem, pathText } from "./problems.js";
 import { kindName, TYPE_NAMES } from "./values.js";
+import type { YamlFile } from "./yaml.js";
 
 type Issue = z.core.$ZodIssue;
 
@@ -119,4 +120,13 @@ export function shapeProblems(schema: z.ZodType, data: unknown, most = 100): Pro
   const problems: Problem[] = [];
   for (const problem of problemsOf(issues, [])) if (problems.push(problem) >= most) break;
   return problems;
+}
+
+/** As `shapeProblems`, each with its place in the file. */
+export function shapeProblemsIn({ data, locate }: YamlFile, file: string, schema: z.ZodType): Problem[] {
+  return shapeProblems(schema, data).map((problem) => ({
+    ...problem,
+    file,
+    ...locate(problem.path, problem.code === "unknown_key" ? "key" : "value"),
+  }));
 }

@@ -13,7 +13,7 @@ interface Failure {
   problems?: unknown[];
 }
 
-function describe(error: unknown): Failure {
+export function describeFailure(error: unknown): Failure {
   if (error instanceof CountersignError) {
     const { status, message: detail, code, fields } = error;
     return {
@@ -43,7 +43,7 @@ function describe(error: unknown): Failure {
 /** Every failure leaves as `{detail, code}`: never a stack, never HTML. */
 export function sendFailures(log: Logger): ErrorRequestHandler {
   return (err, req, res, _next) => {
-    const { status, ...body } = describe(err);
+    const { status, ...body } = describeFailure(err);
     if (status === 500 && !res.destroyed)
       log.error({ err, method: req.method, path: req.path }, "A request failed");
     // Too late for a status. A cut connection at least keeps half an export from looking whole.

@@ -100,7 +100,7 @@ const wording: z.core.$ZodErrorMap = (issue) => {
 };
 
 /** Throws `invalid_request` (422), naming each field. */
-export function validate<T>(schema: z.ZodType<T>, value: unknown, what: "body" | "query"): T {
+export function validate<T>(schema: z.ZodType<T>, value: unknown, what: "body" | "query" | "call"): T {
   const result = schema.safeParse(value, { error: wording });
   if (result.success) return result.data;
   const problems = result.error.issues

@@ -1,6 +1,7 @@
 import { z } from "zod";
-import type { FlowEntry, FlowVersion } from "../../catalog/types.js";
+import type { FlowEntry, FlowFilter, FlowVersion } from "../../catalog/types.js";
 import type { Core } from "../../core.js";
+import type { Actor } from "../../people/types.js";
 import { validate } from "../input.js";
 import { type Route, route } from "../route.js";
 import { AnyObject, Name } from "../wire.js";
@@ -61,25 +62,38 @@ function flowToWire({ name, flow, version, updatedAt, file, deleted }: FlowEntry
   };
 }
 
-export function flowRoutes({ flows, people }: Core): Route[] {
-  async function whole(entry: FlowEntry) {
-    const { text: source } = await flows.source(entry.name, entry.version);
-    return { ...flowToWire(entry), definition: entry.flow, source, warnings: entry.warnings };
-  }
+async function whole(
+  { flows }: Core,
+  entry: FlowEntry,
+): Promise<WireFlow & { definition: object; source: string; warnings: object[] }> {
+  const { text: source } = await flows.source(entry.name, entry.version);
+  return { ...flowToWire(entry), definition: entry.flow, source, warnings: entry.warnings };
+}
 
-  function versionToWire(name: string, one: FlowVersion): z.infer<typeof Version> {
-    const { version, at, by = null, origin, from = null, hash } = one;
-    return {
-      version,
-      created_at: at,
-      by,
-      origin,
-      from,
-      hash,
-      current: version === flows.entry(name).version,
-    };
-  }
+/** A flow's source may hold internal addresses, so only an admin gets it. */
+export async function visibleFlow(
+  core: Core,
+  name: string,
+  actor: Actor,
+): Promise<WireFlow & { source?: string }> {
+  const { flows, people } = core;
+  return people.isAdmin(actor)
+    ? whole(core, flows.entry(name))
+    : flowToWire(flows.entry(flows.require(name).name));
+}
 
+export function visibleFlows({ flows, people }: Core, filter: FlowFilter, actor: Actor): WireFlow[] {
+  if (filter.deleted) people.requireAdmin(actor, "see deleted flows");
+  return flows.entries(filter).map(flowToWire);
+}
+
+export function versionToWire({ flows }: Core, name: string, one: FlowVersion): z.infer<typeof Version> {
+  const { version, at, by = null, origin, from = null, hash } = one;
+  return { version, created_at: at, by, origin, from, hash, current: version === flows.entry(name).version };
+}
+
+export function flowRoutes(core: Core): Route[] {
+  const { flows, people } = core;
   return [
     route({
       method: "GET",
@@ -93,9 +107,8 @@ export function flowRoutes({ flows, people }: Core): Route[] {
       }),
       reply: z.object({ flows: z.array(Flow), problems: Problems }),
       handle({ query, actor }) {
-        if (query.deleted) people.requireAdmin(actor, "see deleted flows");
         return {
-          flows: flows.entries(query).map(flowToWire),
+          flows: visibleFlows(core, query, actor),
           problems: people.isAdmin(actor) ? flows.problems() : [],
         };
       },
@@ -108,16 +121,14 @@ export function flowRoutes({ flows, people }: Core): Route[] {
       body: Source,
       reply: WholeFlow,
       handle: async ({ body: { source, definition, ...options }, actor }) =>
-        whole(await flows.define(source ?? definition, actor, options)),
+        whole(core, await flows.define(source ?? definition, actor, options)),
     }),
     route({
       method: "GET",
       path: "/api/flows/:name",
       summary: "Read a flow's inputs; for an admin, also its definition and source.",
       reply: WholeFlow.partial({ definition: true, source: true, warnings: true }),
-      // A flow's source may hold internal addresses.
-      handle: ({ params: { name }, actor }) =>
-        people.isAdmin(actor) ? whole(flows.entry(name)) : flowToWire(flows.entry(flows.require(name).name)),
+      handle: ({ params, actor }) => visibleFlow(core, params.name, actor),
     }),
     route({
       method: "DELETE",
@@ -133,7 +144,7 @@ export function flowRoutes({ flows, people }: Core): Route[] {
       summary: "Bring a deleted flow back.",
       access: "admin",
       reply: WholeFlow,
-      handle: async ({ params, actor }) => whole(await flows.restore(params.name, actor)),
+      handle: async ({ params, actor }) => whole(core, await flows.restore(params.name, actor)),
     }),
     route({
       method: "GET",
@@ -142,7 +153,7 @@ export function flowRoutes({ flows, people }: Core): Route[] {
       access: "admin",
       reply: z.object({ versions: z.array(Version) }),
       handle: async ({ params: { name } }) => ({
-        versions: (await flows.versions(name)).map((one) => versionToWire(name, one)).reverse(),
+        versions: (await flows.versions(name)).map((one) => versionToWire(core, name, one)).reverse(),
       }),
     }),
     route({
@@ -154,7 +165,7 @@ export function flowRoutes({ flows, people }: Core): Route[] {
       async handle({ params }) {
         const { version } = validate(z.object({ version: VersionNumber }), params, "query");
         const found = await flows.source(params.name, version);
-        return { ...versionToWire(params.name, found), source: found.text };
+        return { ...versionToWire(core, params.name, found), source: found.text };
       },
     }),
     route({
@@ -176,7 +187,7 @@ export function flowRoutes({ flows, people }: Core): Route[] {
       body: z.strictObject({ version: z.int().min(1).max(1e9) }),
       reply: WholeFlow,
       handle: async ({ params, body, actor }) =>
-        whole(await flows.rollback(params.name, body.version, actor)),
+        whole(core, await flows.rollback(params.name, body.version, actor)),
     }),
   ];
 }

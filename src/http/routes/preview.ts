@@ -1,15 +1,16 @@
 import { z } from "zod";
 import { ANYONE } from "../../approvals/types.js";
 import type { Core } from "../../core.js";
-import { dryRun } from "../../engine/dry-run.js";
+import { type DryRun, dryRun } from "../../engine/dry-run.js";
 import { nameOf } from "../../people/people.js";
+import type { Actor } from "../../people/types.js";
 import { type Route, route } from "../route.js";
 import { AnyObject, Name, TicketKind } from "../wire.js";
 import { definitionFrom } from "./runs.js";
 
 const text = z.string();
 
-const Preview = z.object({
+export const Preview = z.object({
   tickets: z.array(
     z.object({
       step: text,
@@ -29,6 +30,25 @@ const Preview = z.object({
 });
 export type WirePreview = z.infer<typeof Preview>;
 
+export function previewToWire({ people }: Core, { steps, status, note }: DryRun, actor: Actor): WirePreview {
+  const tickets = steps.flatMap(({ step, ticket }) => {
+    if (!ticket) return [];
+    const { kind, title, needed, problem = null } = ticket;
+    const named = ticket.people.map((one) => ({
+      id: one,
+      name: one === ANYONE ? "Any member but the requester" : nameOf(people, one),
+    }));
+    return { step, kind, title, people: named, needed, problem };
+  });
+  // A dry run walks past the gates, so its steps may show what only an approved request should.
+  return {
+    tickets,
+    status,
+    note,
+    ...(people.isAdmin(actor) && { steps: steps.map((step) => ({ ...step })) }),
+  };
+}
+
 export function previewRoutes(core: Core): Route[] {
   const { people } = core;
   return [
@@ -46,27 +66,12 @@ export function previewRoutes(core: Core): Route[] {
       async handle({ params, body: { inputs, requester, flow }, actor }): Promise<WirePreview> {
         const id = requester ?? actor.id;
         if (id !== actor.id) people.requireAdmin(actor, "try a flow as somebody else");
-        const { steps, status, note } = await dryRun(core, {
-          flow: flow ? definitionFrom(core, flow, actor) : params.name,
-          inputs,
-          actor: { ...actor, id },
-        });
-        const tickets = steps.flatMap(({ step, ticket }) => {
-          if (!ticket) return [];
-          const { kind, title, needed, problem = null } = ticket;
-          const named = ticket.people.map((one) => ({
-            id: one,
-            name: one === ANYONE ? "Any member but the requester" : nameOf(people, one),
-          }));
-          return { step, kind, title, people: named, needed, problem };
-        });
-        // A dry run walks past the gates, so its steps may show what only an approved request should.
-        return {
-          tickets,
-          status,
-          note,
-          ...(people.isAdmin(actor) && { steps: steps.map((step) => ({ ...step })) }),
-        };
+        const definition = flow ? definitionFrom(core, flow, actor) : params.name;
+        return previewToWire(
+          core,
+          await dryRun(core, { flow: definition, inputs, actor: { ...actor, id } }),
+          actor,
+        );
       },
     }),
   ];

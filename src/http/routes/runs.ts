@@ -8,6 +8,7 @@ import type { JsonObject } from "../../json.js";
 import { LIMITS } from "../../limits.js";
 import { nameOf } from "../../people/people.js";
 import type { Actor } from "../../people/types.js";
+import type { RunFilter } from "../../store/types.js";
 import { type Route, route } from "../route.js";
 import {
   AnyJson,
@@ -143,9 +144,8 @@ function startRoutes(core: Core): Route[] {
   ];
 }
 
-function readRoutes(core: Core): Route[] {
-  const { engine, approvals, people, store } = core;
-  const rowOf = (run: Run): WireRunRow => ({
+function rowOf({ people }: Core, run: Run): WireRunRow {
+  return {
     run_id: run.id,
     flow: run.flow,
     status: run.status,
@@ -157,7 +157,21 @@ function readRoutes(core: Core): Route[] {
     wake_at: run.wakeAt ?? null,
     created_at: run.createdAt,
     updated_at: run.updatedAt,
-  });
+  };
+}
+
+export async function listRuns(
+  core: Core,
+  filter: RunFilter,
+  actor: Actor,
+): Promise<{ runs: WireRunRow[]; next: string | null }> {
+  const requester = visibleRequester(core.people, actor, filter.requester);
+  const { items, next } = await core.store.read.runs.list({ ...filter, requester });
+  return { runs: items.map((run) => rowOf(core, run)), next };
+}
+
+function readRoutes(core: Core): Route[] {
+  const { engine, approvals, store } = core;
 
   return [
     route({
@@ -172,11 +186,7 @@ function readRoutes(core: Core): Route[] {
         since: TimeInput.optional(),
       }),
       reply: z.object({ runs: z.array(WireRunRow), next: NEXT }),
-      async handle({ query, actor }) {
-        const requester = visibleRequester(people, actor, query.requester);
-        const { items, next } = await store.read.runs.list({ ...query, requester });
-        return { runs: items.map(rowOf), next };
-      },
+      handle: ({ query, actor }) => listRuns(core, query, actor),
     }),
     route({
       method: "GET",
@@ -194,7 +204,7 @@ function readRoutes(core: Core): Route[] {
         const view = await settle(core, seen.id, call);
         const run = (seen.status !== view.status && (await store.read.runs.get(seen.id))) || seen;
         return {
-          ...rowOf(run),
+          ...rowOf(core, run),
           ...view,
           parent_run_id: run.parent?.runId ?? null,
           attachments: run.attachments ?? [],

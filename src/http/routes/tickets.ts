@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Ticket } from "../../approvals/types.js";
 import type { Core } from "../../core.js";
 import type { Actor } from "../../people/types.js";
+import type { Page } from "../../store/types.js";
 import { type Route, route } from "../route.js";
 import {
   AnyJson,
@@ -23,7 +24,7 @@ import {
 } from "../wire.js";
 import { settle } from "./runs.js";
 
-const ListTickets = z.object({
+export const ListTickets = z.object({
   ...PAGING,
   scope: z.enum(["inbox", "mine", "all"]).default("inbox"),
   flow: Name.optional(),
@@ -71,8 +72,18 @@ export async function ticketToWire({ approvals }: Core, ticket: Ticket, actor: A
   };
 }
 
+export function listTickets(
+  { approvals, people, store }: Core,
+  { scope, ...filter }: z.infer<typeof ListTickets>,
+  actor: Actor,
+): Promise<Page<Ticket>> {
+  if (scope === "inbox") return approvals.inbox(actor, filter);
+  if (scope === "all") people.requireAdmin(actor, "see everyone's tickets");
+  return store.read.tickets.list(scope === "mine" ? { ...filter, requester: actor.id } : filter);
+}
+
 export function ticketRoutes(core: Core): Route[] {
-  const { approvals, people, store, outbox } = core;
+  const { approvals, store, outbox } = core;
   const allToWire = (tickets: Ticket[], actor: Actor) =>
     Promise.all(tickets.map((ticket) => ticketToWire(core, ticket, actor)));
 
@@ -84,12 +95,8 @@ export function ticketRoutes(core: Core): Route[] {
         "List the tickets that wait for the caller, the caller's own, or for an admin all; oldest first.",
       query: ListTickets,
       reply: z.object({ tickets: z.array(WireTicket), next: NEXT }),
-      async handle({ query: { scope, ...filter }, actor }) {
-        if (scope === "all") people.requireAdmin(actor, "see everyone's tickets");
-        if (scope === "mine") filter.requester = actor.id;
-        const page = await (scope === "inbox"
-          ? approvals.inbox(actor, filter)
-          : store.read.tickets.list(filter));
+      async handle({ query, actor }) {
+        const page = await listTickets(core, query, actor);
         return { tickets: await allToWire(page.items, actor), next: page.next };
       },
     }),
