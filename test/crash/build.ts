@@ -1,0 +1,59 @@
+import { readFile } from "node:fs/promises";
+import { join, relative, sep } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { build } from "esbuild";
+
+const SOURCE = fileURLToPath(new URL("../../src", import.meta.url));
+
+/** Each takes one safeguard out of the bundle: the file, its text, and what stands there instead. */
+export const SAFEGUARDS = {
+  "begun-mark": ["engine/effects.ts", /if \(careful\) session\.record/, "if (false) session.record"],
+  "stable-key": ["actions/http.ts", /context\.idempotencyKey/, "String(Math.random())"],
+  deduplication: ["channels/inbox.ts", /return tx\.expiring\.claim\(/, "return Promise.resolve(true) || ("],
+  "store-before-confirm": [
+    "channels/telegram/listen.ts",
+    /if \(updates\.length > 0\) await receive/,
+    "if (updates.length > 0) await api.getUpdates({ offset: updates.at(-1).update_id + 1 }); $&",
+  ],
+  "settled-check": ["approvals/refusals.ts", /if \(status === "open"\) return;/, "return;"],
+};
+
+const ENTRY = `
+  import { parseConfig } from "./config.js";
+  import { serve } from "./serve.js";
+  serve(parseConfig(process.env)).then(({ url }) => console.log(url));
+`;
+
+/** The drivers stay outside for the preload to wrap. The rest are native, or large and not used here. */
+const EXTERNAL = [
+  ...["better-sqlite3", "pg", "esbuild", "@resvg/resvg-js", "@viz-js/viz", "jq-wasm"],
+  ...["openai", "@anthropic-ai/sdk", "@slack/bolt", "typescript"],
+];
+
+/** Bundles the service's source into one file in `dir`, `without` one of the safeguards if that is given. */
+export async function bundle(dir, without = undefined) {
+  const [file, pattern, replacement] = without ? SAFEGUARDS[without] : [];
+  let removed = false;
+  async function load({ path }) {
+    let contents = await readFile(path, "utf8");
+    if (relative(SOURCE, path).replaceAll(sep, "/") === file) {
+      removed = pattern.test(contents);
+      contents = contents.replace(pattern, replacement);
+    }
+    return {
+      contents: contents.replaceAll(/(?<!")import\.meta\.url/g, JSON.stringify(pathToFileURL(path))),
+      loader: "ts",
+    };
+  }
+  const outfile = join(dir, "service.js");
+  await build({
+    stdin: { contents: ENTRY, resolveDir: SOURCE },
+    ...{ outfile, bundle: true, platform: "node", format: "cjs", external: EXTERNAL, logLevel: "error" },
+    ...{ keepNames: true, minifyWhitespace: true, lineLimit: 200, supported: { "dynamic-import": false } },
+    banner: { js: '(function (require) { "use strict";' },
+    footer: { js: "})" },
+    plugins: [{ name: "source", setup: (plugin) => plugin.onLoad({ filter: /\.ts$/ }, load) }],
+  });
+  if (without && !removed) throw new Error(`src/${file} no longer holds ${pattern}. Update "${without}".`);
+  return outfile;
+}

@@ -1,0 +1,125 @@
+import { existsSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { seeded } from "./random.js";
+
+/** Commits, known by what their statements hold. */
+const COMMITS = {
+  "any commit": "",
+  "an update's commit": "inbox\\.telegram",
+  "a start's commit": "run_started",
+  "a decision's commit": "ticket_settled",
+  "a begun mark's commit": "effect_begun",
+  "an ending's commit": "run_ended",
+  "a card's commit": '"posted"',
+  "a message's commit": "say_telegram",
+};
+
+export const MOMENTS = [
+  ...Object.entries(COMMITS).flatMap(([commit, holding]) =>
+    ["before", "after"].map((side) => ({ name: `${side} ${commit}`, commit: { side, holding } })),
+  ),
+  ...["ask", "retry"].flatMap((effect) =>
+    ["received", "performed", "answered"].map((call) => ({
+      name: `"${effect}" effect ${call}`,
+      effect,
+      call,
+    })),
+  ),
+  { name: "at random", withinMs: 400 },
+  { name: "at random", withinMs: 800 },
+  { name: "in start-up", early: true },
+];
+
+/** How many requests may be under way, and how many one life may add while it waits for its moment. */
+const [UNDER_WAY, MOST_ADDED] = [16, 8];
+
+function isUnderWay({ votes, effects, calls }) {
+  return votes.some(({ cast }) => !cast) || effects.some((effect) => !calls.some((c) => c.effect === effect));
+}
+
+/** Runs one process until it is killed, and names the moment at which that really happened. */
+async function liveOnce(rig, moment, random) {
+  const { commit, effect, call, withinMs, early } = moment;
+  const life = rig.start(commit && { ...commit, skip: random.below(commit.holding ? 2 : 20) });
+  let hit;
+  const kill = async (name) => {
+    hit ??= name;
+    await life.kill();
+    return true;
+  };
+  rig.bank.at = async (...now) => String(now) === String([call, effect]) && kill(moment.name);
+  const delay = random.below(withinMs ?? 600);
+  if (early)
+    await Promise.race([sleep(delay), rig.until(() => true)]).then(() =>
+      kill(life.url ? "at random" : moment.name),
+    );
+
+  let [added, timer] = [0, undefined];
+  await rig.until(() => {
+    if (added === 0) {
+      added++;
+      if ([...rig.requests.values()].filter(isUnderWay).length < UNDER_WAY) rig.crowd.ask();
+      if (random.chance(0.2)) rig.checker.keepHead();
+      if (withinMs) timer = setTimeout(kill, delay, moment.name);
+    } else if (rig.quietFor(400)) {
+      // Its moment may never come, as when a call hangs.
+      if (added++ > MOST_ADDED) return kill("at random");
+      rig.crowd.ask();
+      rig.activeAt = performance.now();
+    }
+    return false;
+  });
+  clearTimeout(timer);
+  rig.bank.at = async () => false;
+  return life.tripped() ? moment.name : hit;
+}
+
+function tally(rig, moments) {
+  const requests = [...rig.requests.values()];
+  const performed = requests.map(({ calls }) => calls.filter((call) => call.performed));
+  const sum = (counts) => counts.reduce((a, b) => a + b, 0);
+  const effects = sum(performed.map((calls) => new Set(calls.map((call) => call.effect)).size));
+  return {
+    kills: sum(Object.values(moments)),
+    requests: requests.length,
+    votes: sum(requests.map(({ votes }) => votes.filter((vote) => vote.cast).length)),
+    effects,
+    repeatsUnderOwnKey: performed.flat().length - effects,
+    doubts: sum(requests.map(({ doubts }) => doubts.size)),
+    faults: rig.faults.count,
+    cards: rig.crowd.cards.size,
+    leftoverCards: rig.checker.leftovers.size,
+  };
+}
+
+/** Kills the service `kills` times, or until a promise is broken, and then checks everything. */
+export async function crash(
+  rig,
+  { kills, seed, moments = MOMENTS, pauseFile = undefined, signal = undefined, onProgress = (_tally) => {} },
+) {
+  const random = seeded(seed, "kills");
+  const unpaused = async () => {
+    while (pauseFile && existsSync(pauseFile)) await sleep(500);
+  };
+  // One life in peace, whose compiled code makes the others cheap.
+  rig.start();
+  for (let n = 0; n < 3; n++) rig.crowd.ask();
+  await rig.settle();
+  await rig.life.tell({ keepCode: true });
+  await rig.life.kill();
+
+  rig.faults.allow = () => true;
+  const hits = {};
+  let deck = [];
+  for (let n = 0; n < kills && !signal?.aborted && rig.violations().length === 0; n++) {
+    await unpaused();
+    if (deck.length === 0) deck = random.shuffle(moments);
+    const name = await liveOnce(rig, deck.pop(), random);
+    if (name) hits[name] = (hits[name] ?? 0) + 1;
+    onProgress(tally(rig, hits));
+  }
+  await unpaused();
+  rig.start();
+  const violations = await rig.settle();
+  return { ...tally(rig, hits), moments: Object.fromEntries(Object.entries(hits).sort()), violations };
+}

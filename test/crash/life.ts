@@ -1,0 +1,43 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { fileURLToPath } from "node:url";
+
+const here = (name) => fileURLToPath(new URL(name, import.meta.url));
+
+/** One process of the service, from its start to its death. `onLog` gets what it writes to standard error. */
+export function startLife(bundle, env, { aim = undefined, onLog }) {
+  // A process that lives for a second gains nothing from the optimising compilers.
+  const flags = ["--no-opt", "--liftoff-only", "--require", here("preload.cjs")];
+  const child = spawn(process.execPath, [...flags, here("boot.cjs"), bundle], {
+    env: { ...env, CRASH_AIM: aim && JSON.stringify(aim) },
+    stdio: ["ignore", "pipe", "pipe", "ipc"],
+    // Out of reach of Ctrl-C, which is meant for the harness.
+    detached: true,
+  });
+  let output = "";
+  child.stdout.on("data", (chunk) => {
+    output += chunk;
+    life.url = output.match(/http:\S+(?=\n)/)?.[0];
+  });
+  child.stderr.on("data", onLog);
+  const life = {
+    pid: child.pid,
+    url: undefined,
+    over: false,
+    tripped: () => output.includes("tripped"),
+    ended: once(child, "close").then(([, signal]) => {
+      life.over = true;
+      return signal;
+    }),
+    kill() {
+      child.kill("SIGKILL");
+      return life.ended;
+    },
+    /** `{ jump: ms }` moves its clock, and `{ keepCode: true }` saves its compiled code for later lives. */
+    async tell(message) {
+      child.send(message);
+      await Promise.race([once(child, "message"), life.ended]);
+    },
+  };
+  return life;
+}
