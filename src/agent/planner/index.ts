@@ -24,6 +24,10 @@ export async function createPlanner(core: Core, { models, addTools }: Agents): P
   const { actions, engine, approvals, config } = core;
   // Like a wrong setting, a wrong policy stops start-up.
   await readPolicy(config.flowsDir);
+  if (actions.get(PLAN)) {
+    const message = `A tool or action is named "${PLAN}", which is the planner's name. Rename it.`;
+    throw new CountersignError("conflict", "name_taken", message);
+  }
   const action = planAction(core, models);
   actions.add(action);
   actions.add(changeAction(core));
