@@ -113,6 +113,10 @@ const TABLE = {
   "DELETE /api/flows/:name": [ADMIN, { needs: "draft" }],
   "POST /api/flows/:name/restore": [ADMIN, { needs: "deleted" }],
 
+  "POST /api/plans": [[401, 409, 409, 409, 409], { body: { goal: "Plan without a model" } }],
+  "POST /api/plans/:id/save": [[401, 403, 409, 409, 409], { needs: "run" }],
+  "POST /mcp": [LISTED, { body: { jsonrpc: "2.0", id: 1, method: "tools/list" } }],
+
   "GET /api/schedules": [ADMIN],
   "POST /api/schedules": [
     [401, 403, 403, 403, 201],
