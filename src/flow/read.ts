@@ -3,6 +3,8 @@ import { CountersignError } from "../errors.js";
 import { isObject, type Json, type JsonObject, nestsDeeperThan } from "../json.js";
 import { LIMITS } from "../limits.js";
 import { readTextFile } from "../text/decode.js";
+import { IMPORTERS } from "./import/index.js";
+import { flowName } from "./import/translation.js";
 import { type Path, type Position, type Problem, ProblemsError } from "./problems.js";
 import type { FlowDefinition } from "./types.js";
 import { draftOf, type FlowContext } from "./validate/index.js";
@@ -10,22 +12,13 @@ import { MOST_LEVELS, readYaml, TOO_DEEP, tooLarge } from "./yaml.js";
 
 export type { FlowContext };
 
-/** Translates another system's format. What it gives is then validated like any native flow. */
-export interface Importer {
-  format: string;
-  recognises(data: Json): boolean;
-  /** `name` is for a source that has none. The problems' paths are in the foreign data. */
-  translate(data: Json, options: { name: string }): { flow: Json; problems: Problem[] };
-}
-
-/** Foreign formats are added here. The first that recognises the data translates it. */
-const IMPORTERS: Importer[] = [];
-
 export interface Naming {
   /** The file that problems name. */
   file?: string;
   /** For a source that has no name of its own. */
   name?: string;
+  /** Who takes the decisions of a flow in another system's format. */
+  approvers?: string[];
 }
 
 export interface CheckedFlow {
@@ -76,11 +69,7 @@ function dataOf(
 
 /** `Deploy-Gate.json` gives `deploy_gate`. */
 function nameFrom(file = "flow"): string {
-  const words = basename(file)
-    .replace(/\.\w+$/, "")
-    .toLowerCase()
-    .replace(/[^a-z0-9]+/g, "_");
-  return (/^[a-z]/.test(words) ? words : `flow_${words}`).slice(0, 64);
+  return flowName(basename(file).replace(/\.\w+$/, ""));
 }
 
 function checked(problems: Problem[], format: string, flow?: FlowDefinition): CheckedFlow {
@@ -103,7 +92,7 @@ function unreadable(error: unknown, file: string | undefined): FlowDraft {
   return { finish: () => checked(problems, "native") };
 }
 
-export function draftFlow(source: unknown, { file, name }: Naming = {}): FlowDraft {
+export function draftFlow(source: unknown, { file, name, approvers }: Naming = {}): FlowDraft {
   try {
     const { data, locate } = dataOf(source, file);
     const placed = (problem: Problem): Problem => ({
@@ -112,19 +101,19 @@ export function draftFlow(source: unknown, { file, name }: Naming = {}): FlowDra
       ...locate?.(problem.path, problem.code === "unknown_key" ? "key" : "value"),
     });
     const importer = IMPORTERS.find((candidate) => candidate.recognises(data));
-    const imported = importer?.translate(data, { name: name ?? nameFrom(file) });
+    const imported = importer?.translate(data, { name: name ?? nameFrom(file), approvers });
     const named: JsonObject | false = name !== undefined && isObject(data) && { name, ...data };
-    const draft = draftOf(imported ? imported.flow : named || data);
+    const native = imported ? imported.flow : named || data;
+    const draft = native === undefined ? undefined : draftOf(native);
     return {
-      outline: draft.flow,
+      outline: draft?.flow,
       finish(context = {}) {
-        // A translated flow's paths are not those of the file, so its problems have no line.
-        const found = draft.finish(context).map(imported ? (problem) => ({ ...problem, file }) : placed);
-        return checked(
-          [...(imported?.problems ?? []).map(placed), ...found],
-          importer?.format ?? "native",
-          draft.flow,
+        // A translated flow's problems are shown at the step of the file that they come from.
+        const found = (draft?.finish(context) ?? []).map((problem) =>
+          imported ? { ...problem, path: imported.origin(problem.path) } : problem,
         );
+        const problems = [...(imported?.problems ?? []), ...found];
+        return checked(problems.map(placed), importer?.format ?? "native", draft?.flow);
       },
     };
   } catch (error) {
@@ -132,10 +121,10 @@ export function draftFlow(source: unknown, { file, name }: Naming = {}): FlowDra
   }
 }
 
-export async function draftFlowFile(path: string): Promise<FlowDraft & { text: string }> {
+export async function draftFlowFile(path: string, naming?: Naming): Promise<FlowDraft & { text: string }> {
   try {
     const text = await readTextFile(path, LIMITS.flowFileBytes);
-    return { ...draftFlow(text, { file: path }), text };
+    return { ...draftFlow(text, { ...naming, file: path }), text };
   } catch (error) {
     return { ...unreadable(error, path), text: "" };
   }
@@ -152,14 +141,14 @@ export function checkFlow(source: unknown, context: FlowContext & Naming = {}): 
   return draftFlow(source, context).finish(context);
 }
 
-export async function checkFlowFile(path: string, context?: FlowContext): Promise<CheckedFlow> {
-  return (await draftFlowFile(path)).finish(context);
+export async function checkFlowFile(path: string, context?: FlowContext & Naming): Promise<CheckedFlow> {
+  return (await draftFlowFile(path, context)).finish(context);
 }
 
 export function readFlow(source: unknown, context?: FlowContext & Naming): ReadFlow {
   return accepted(checkFlow(source, context));
 }
 
-export async function readFlowFile(path: string, context?: FlowContext): Promise<ReadFlow> {
+export async function readFlowFile(path: string, context?: FlowContext & Naming): Promise<ReadFlow> {
   return accepted(await checkFlowFile(path, context));
 }

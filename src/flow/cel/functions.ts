@@ -213,6 +213,10 @@ export const FUNCTIONS: ReadonlyMap<string, CelFunction> = new Map(
       slowly((a) => delegate("duration(a0)", "duration()", [`${signedDuration(a.text(0))}ms`])),
     ),
 
+    required: takes(2, 2, (a) => {
+      if (a.any(0) === null) throw new Failure(`${a.text(1)} has no value`);
+      return a.any(0);
+    }),
     dyn: takes(1, 1, (a) => a.any(0)),
     orValue: takes(2, 2, (a) => a.optional(0).orValue(a.any(1))),
   }),
