@@ -18,14 +18,22 @@ export const SAFEGUARDS = {
   "settled-check": ["approvals/refusals.ts", /if \(status === "open"\) return;/, "return;"],
 };
 
+/** Loads what a life will need and stands by, so that one process can load while another lives. */
 const ENTRY = `
   import { parseConfig } from "./config.js";
   import { serve } from "./serve.js";
-  serve(parseConfig(process.env)).then(({ url }) => console.log(url));
+  import "./channels/telegram/index.js";
+  import "./agent/models/gemini.js";
+  import "@google/genai";
+  if (process.env.DATABASE_URL) import("./store/postgres/store.js");
+  new Headers();
+  process.on("message", ({ start }) => start && serve(parseConfig(process.env)).then(({ url }) => console.log(url)));
 `;
 
 /** The drivers stay outside for the preload to wrap. The rest are native, or large and not used here. */
 const EXTERNAL = [
+  // node-fetch knows a signal by the name of its class, which bundling changes.
+  "abort-controller",
   ...["better-sqlite3", "pg", "esbuild", "@resvg/resvg-js", "@viz-js/viz", "jq-wasm"],
   ...["openai", "@anthropic-ai/sdk", "@slack/bolt", "typescript"],
 ];
@@ -49,7 +57,7 @@ export async function bundle(dir, without = undefined) {
   await build({
     stdin: { contents: ENTRY, resolveDir: SOURCE },
     ...{ outfile, bundle: true, platform: "node", format: "cjs", external: EXTERNAL, logLevel: "error" },
-    ...{ keepNames: true, minifyWhitespace: true, lineLimit: 200, supported: { "dynamic-import": false } },
+    ...{ minifyWhitespace: true, lineLimit: 200, supported: { "dynamic-import": false } },
     banner: { js: '(function (require) { "use strict";' },
     footer: { js: "})" },
     plugins: [{ name: "source", setup: (plugin) => plugin.onLoad({ filter: /\.ts$/ }, load) }],

@@ -30,8 +30,11 @@ export const MOMENTS = [
   { name: "in start-up", early: true },
 ];
 
-/** How many requests may be under way, and how many one life may add while it waits for its moment. */
-const [UNDER_WAY, MOST_ADDED] = [16, 8];
+/** With this many requests under way, a life is long: on PostgreSQL, a dead node's jobs are taken over after 3 s. */
+const UNDER_WAY = 24;
+const LONG_LIFE = { name: "at random", afterMs: 5_000, withinMs: 1_000 };
+/** How many requests one life may add while it waits for its moment. */
+const MOST_ADDED = 6;
 
 function isUnderWay({ votes, effects, calls }) {
   return votes.some(({ cast }) => !cast) || effects.some((effect) => !calls.some((c) => c.effect === effect));
@@ -39,16 +42,17 @@ function isUnderWay({ votes, effects, calls }) {
 
 /** Runs one process until it is killed, and names the moment at which that really happened. */
 async function liveOnce(rig, moment, random) {
-  const { commit, effect, call, withinMs, early } = moment;
-  const life = rig.start(commit && { ...commit, skip: random.below(commit.holding ? 2 : 20) });
-  let hit;
+  const { commit, effect, call, afterMs = 0, withinMs, early } = moment;
+  const aim = commit && { ...commit, skip: random.below(commit.holding ? 2 : 20) };
+  const life = rig.start({ aim, more: true });
+  let hit = "";
   const kill = async (name) => {
-    hit ??= name;
+    hit ||= name;
     await life.kill();
     return true;
   };
   rig.bank.at = async (...now) => String(now) === String([call, effect]) && kill(moment.name);
-  const delay = random.below(withinMs ?? 600);
+  const delay = afterMs + random.below(withinMs ?? 300);
   if (early)
     await Promise.race([sleep(delay), rig.until(() => true)]).then(() =>
       kill(life.url ? "at random" : moment.name),
@@ -58,10 +62,10 @@ async function liveOnce(rig, moment, random) {
   await rig.until(() => {
     if (added === 0) {
       added++;
-      if ([...rig.requests.values()].filter(isUnderWay).length < UNDER_WAY) rig.crowd.ask();
+      rig.crowd.ask();
       if (random.chance(0.2)) rig.checker.keepHead();
       if (withinMs) timer = setTimeout(kill, delay, moment.name);
-    } else if (rig.quietFor(400)) {
+    } else if (!withinMs && rig.quietFor(250)) {
       // Its moment may never come, as when a call hangs.
       if (added++ > MOST_ADDED) return kill("at random");
       rig.crowd.ask();
@@ -114,7 +118,8 @@ export async function crash(
   for (let n = 0; n < kills && !signal?.aborted && rig.violations().length === 0; n++) {
     await unpaused();
     if (deck.length === 0) deck = random.shuffle(moments);
-    const name = await liveOnce(rig, deck.pop(), random);
+    const behind = [...rig.requests.values()].filter(isUnderWay).length >= UNDER_WAY;
+    const name = await liveOnce(rig, behind ? LONG_LIFE : deck.pop(), random);
     if (name) hits[name] = (hits[name] ?? 0) + 1;
     onProgress(tally(rig, hits));
   }

@@ -4,12 +4,12 @@ import { fileURLToPath } from "node:url";
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 
-/** One process of the service, from its start to its death. `onLog` gets what it writes to standard error. */
-export function startLife(bundle, env, { aim = undefined, onLog }) {
+/** One process of the service, standing by until it is told to start. `onLog` gets what it writes to standard error. */
+export function spawnLife(bundle, env, onLog) {
   // A process that lives for a second gains nothing from the optimising compilers.
-  const flags = ["--no-opt", "--liftoff-only", "--require", here("preload.cjs")];
+  const flags = ["--no-opt", "--liftoff-only", "--single-threaded-gc", "--require", here("preload.cjs")];
   const child = spawn(process.execPath, [...flags, here("boot.cjs"), bundle], {
-    env: { ...env, CRASH_AIM: aim && JSON.stringify(aim) },
+    env,
     stdio: ["ignore", "pipe", "pipe", "ipc"],
     // Out of reach of Ctrl-C, which is meant for the harness.
     detached: true,
@@ -33,9 +33,9 @@ export function startLife(bundle, env, { aim = undefined, onLog }) {
       child.kill("SIGKILL");
       return life.ended;
     },
-    /** `{ jump: ms }` moves its clock, and `{ keepCode: true }` saves its compiled code for later lives. */
+    /** `{ start: { aim } }` starts the service, `{ jump: ms }` moves its clock, `{ keepCode: true }` saves its code. */
     async tell(message) {
-      child.send(message);
+      child.send(message, () => {});
       await Promise.race([once(child, "message"), life.ended]);
     },
   };

@@ -3,8 +3,7 @@
 const { writeSync } = require("node:fs");
 
 /** `{ side, holding, skip }`: the first commit, after `skip` others, whose statements match `holding`. */
-const aim = JSON.parse(process.env.CRASH_AIM ?? "null");
-const holding = new RegExp(aim?.holding);
+let aim;
 const marked = new WeakSet();
 
 function die() {
@@ -14,8 +13,10 @@ function die() {
 
 /** Dies before the commit that is aimed at, or gives true if the caller is to die after it. */
 function watch(connection, text, values) {
-  const writes = /\b(INSERT|UPDATE|DELETE|add_jobs?)\b/i.test(text);
-  if (writes && holding.test(`${text} ${values}`)) marked.add(connection);
+  if (!aim) return false;
+  if (/^BEGIN\b/.test(text)) marked.delete(connection);
+  const writes = /\b(INSERT|UPDATE|DELETE|put_job)\b/i.test(text);
+  if (writes && new RegExp(aim.holding).test(`${text} ${values}`)) marked.add(connection);
   if (!/\bCOMMIT\b/i.test(text) || !marked.delete(connection) || aim.skip-- > 0) return false;
   if (aim.side === "before") die();
   return true;
@@ -36,21 +37,27 @@ function wrapSqlite() {
 }
 
 function wrapPostgres() {
-  const { prototype } = require("pg").Client;
-  const original = prototype.query;
-  prototype.query = function (query, ...rest) {
-    const fatal = watch(this, query.text ?? query, query.values ?? rest[0]);
-    const result = original.call(this, query, ...rest);
-    return fatal ? result.then(die) : result;
+  const { prototype } = require("pg").Connection;
+  const { parse, bind } = prototype;
+  const texts = new Map();
+  prototype.parse = function (statement) {
+    texts.set(statement.name ?? "", statement.text);
+    return parse.call(this, statement);
+  };
+  prototype.bind = function (portal) {
+    const fatal = watch(this, texts.get(portal.statement ?? ""), portal.values);
+    if (fatal) this.prependOnceListener("readyForQuery", die);
+    return bind.call(this, portal);
   };
 }
 
-if (aim) (process.env.DATABASE_URL ? wrapPostgres : wrapSqlite)();
+(process.env.DATABASE_URL ? wrapPostgres : wrapSqlite)();
 
 const realNow = Date.now;
 let ahead = 0;
 Date.now = () => realNow() + ahead;
-process.on("message", ({ jump = 0 }) => {
+process.on("message", ({ start, jump = 0 }) => {
+  aim ??= start?.aim;
   ahead += jump;
   setImmediate(() => process.send("done"));
 });

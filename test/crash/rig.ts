@@ -8,7 +8,7 @@ import { openBank } from "./bank.js";
 import { checkEffects, createChecker } from "./check.js";
 import { companyFiles, PEOPLE } from "./company.js";
 import { createCrowd } from "./crowd.js";
-import { startLife } from "./life.js";
+import { spawnLife } from "./life.js";
 import { seeded } from "./random.js";
 
 /** Longer than the longest wait before a retry, and than the takeover of a dead node's jobs. */
@@ -80,6 +80,8 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
   const crowd = createCrowd({ seed, requests, telegram, api, violation });
   const checker = createChecker({ requests, telegram, crowd, api, violation });
   const log = join(dir, "service.log");
+  const spawn = () => spawnLife(bundle, env, (chunk) => appendFileSync(log, chunk));
+  let standby = null;
 
   const rig = {
     ...{ requests, telegram, bank, crowd, checker, api, violation },
@@ -87,8 +89,11 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
     activeAt: 0,
     faults: { count: 0, allow: (_fault) => false },
 
-    start(aim = undefined) {
-      rig.life = startLife(bundle, env, { aim, onLog: (chunk) => appendFileSync(log, chunk) });
+    /** With `more`, the process for the next life loads meanwhile. */
+    start({ aim = undefined, more = false } = {}) {
+      rig.life = standby ?? spawn();
+      standby = more ? spawn() : undefined;
+      rig.life.tell({ start: { aim } });
       rig.life.ended.then(
         (signal) => signal === "SIGKILL" || violation("error", `The service died by itself. See ${log}.`),
       );
@@ -135,7 +140,7 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
     },
 
     async close() {
-      await rig.life?.kill();
+      await Promise.all([rig.life?.kill(), standby?.kill()]);
       bank.close();
       await Promise.all([telegram.close(), gemini.close()]);
     },

@@ -43,7 +43,7 @@ try {
   process.exitCode = result.violations.length > 0 ? 1 : 0;
 } finally {
   await rig.close();
-  await postgres?.stop();
+  await postgres?.close();
 }
 if (process.exitCode) console.error(`The service's log and files are in ${dir}.`);
 else rmSync(dir, { recursive: true });
