@@ -14,8 +14,8 @@ import { launchChromium } from "../test/web/chromium.js";
 
 const ROOT = fileURLToPath(new URL("..", import.meta.url));
 const HOUR = 3_600_000;
-const DESKTOP = { width: 1120, height: 700 };
-const PHONE = { width: 360, height: 740 };
+const DESKTOP = { width: 1120, height: 800 };
+const PHONE = { width: 360, height: 820 };
 
 const { values: options } = parseArgs({ options: { all: { type: "string" } } });
 const folder = mkdtempSync(join(tmpdir(), "countersign-shots-"));
@@ -47,7 +47,7 @@ async function request(who: string, flow: string, inputs: JsonObject) {
 async function fillHistory() {
   const purposes = ["a client dinner", "train tickets", "a training course", "a hotel night", "a monitor"];
   for (let n = 0; n < 36; n++) {
-    behind = (36 - n) * 100 * HOUR + 700 * HOUR * Number(n < 33);
+    behind = (36 - n) * 100 * HOUR;
     const who = n % 3 ? "employee" : "controller";
     const expense = {
       amount: 120 + ((n * 137) % 700),
@@ -106,7 +106,7 @@ async function forTheDocs(runId: string) {
   await shoot(await open("cfo", `/runs/${runId}`), join(images, "run.png"));
   await shoot(await open("cfo", "/insight", DESKTOP, "dark"), join(images, "insight.png"));
 
-  const page = await open("employee", "/");
+  const page = await open("employee", "/", { ...DESKTOP, height: 680 });
   await chat(page, "Reimburse $200 for conference travel", "Waiting for Team Lead");
   const [ticket] = (await approvals.inbox(as("lead"), { search: "conference travel" })).items;
   await approvals.decide(ticket?.id ?? "", { decision: "approve" }, as("lead"));

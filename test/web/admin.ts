@@ -202,7 +202,7 @@ export function adminStories() {
 
       await follow(page, "Audit log");
       await press(page, "Verify");
-      await see(page, "The log is intact");
+      await see(page, /The log is intact.* [0-9a-f]{64}$/);
       expect(await downloaded(page, "Export JSON Lines")).toContain("lead");
       await checkPage(page);
 

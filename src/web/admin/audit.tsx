@@ -21,7 +21,7 @@ type Entry = SnakeKeys<AuditEvent> & { seq: number };
 interface Verdict {
   ok: boolean;
   entries: number;
-  head: { hash: string };
+  head: string;
   problem: string | null;
 }
 
@@ -101,7 +101,7 @@ function Verify() {
         <Notice tone="good">
           <span>
             The log is intact. Entries checked: {verdict.entries.toLocaleString()}. Keep this head somewhere
-            else: <code class="issued">{verdict.head.hash}</code>
+            else: <code class="issued">{verdict.head}</code>
           </span>
         </Notice>
       )}

@@ -3,13 +3,14 @@ import { navigate } from "../lib/router.js";
 import { useSession } from "../lib/session.js";
 import type { Run } from "../lib/wire.js";
 import { AskFirst } from "../ui/dialog.js";
+import { hasEnded } from "./status.js";
 
 export function RunControls({ run }: { run: Run }) {
   const { id, admin } = useSession();
   if (run.parent_run_id || !(admin || run.requester === id)) return null;
   const act = (verb: string) => () => post<Run>(`/api/runs/${run.run_id}/${verb}?wait=2`);
 
-  if (run.status === "running" || run.status === "waiting") {
+  if (!hasEnded(run)) {
     return (
       <AskFirst
         danger

@@ -11,6 +11,7 @@ import { Loaded, Notice } from "../ui/states.js";
 import { Time } from "../ui/time.js";
 import { History } from "./history.js";
 import { RunControls } from "./run-controls.js";
+import { hasEnded } from "./status.js";
 import { Steps } from "./steps.js";
 
 interface Detail {
@@ -40,7 +41,6 @@ export function RunPage({ id }: { id: string }) {
 }
 
 function RunDetail({ run, steps, rootId }: Detail) {
-  const ended = run.status !== "running" && run.status !== "waiting";
   const ticketId = run.ticket_id ?? steps.findLast((step) => step.ticket_id)?.ticket_id;
   const said = run.result ?? run.reply;
   return (
@@ -70,7 +70,7 @@ function RunDetail({ run, steps, rootId }: Detail) {
               <Fact label="Started">
                 <Time at={run.created_at} exact />
               </Fact>
-              {ended && <Fact label="Took">{duration(run.updated_at - run.created_at)}</Fact>}
+              {hasEnded(run) && <Fact label="Took">{duration(run.updated_at - run.created_at)}</Fact>}
               {run.wake_at && (
                 <Fact label="Next timer">
                   <Time at={run.wake_at} exact />

@@ -1,17 +1,16 @@
 import { humanize } from "../../text/humanize.js";
 import { useFlows } from "../lib/flows.js";
+import { duration } from "../lib/format.js";
 import { usePeople } from "../lib/people.js";
 import { usePaged } from "../lib/resource.js";
 import { useQuery, withQuery } from "../lib/router.js";
 import { useSession } from "../lib/session.js";
 import type { RunRow } from "../lib/wire.js";
-import { brief } from "../ui/data.js";
 import { Filter, Page, Status } from "../ui/page.js";
 import { Empty, Loaded } from "../ui/states.js";
 import { More, Table } from "../ui/table.js";
 import { Time } from "../ui/time.js";
-
-const STATUSES = ["running", "waiting", "completed", "rejected", "expired", "cancelled", "failed"];
+import { hasEnded, STATUSES } from "./status.js";
 
 export function RunsPage() {
   const { admin } = useSession();
@@ -60,7 +59,8 @@ export function RunsPage() {
                   Status: (run) => <Status status={run.status} />,
                   Requester: (run) => run.requester_name,
                   Started: (run) => <Time at={run.created_at} />,
-                  Result: (run) => run.result && <span class="muted clamp">{brief(run.result)}</span>,
+                  Took: (run) => hasEnded(run) && duration(run.updated_at - run.created_at),
+                  From: (run) => run.channel,
                 }}
               />
             </div>

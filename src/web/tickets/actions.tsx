@@ -11,7 +11,7 @@ import { useSession } from "../lib/session.js";
 import type { Ticket } from "../lib/wire.js";
 import { Button } from "../ui/button.js";
 import { asObject, schemaOf } from "../ui/controls.js";
-import { Controls, Form, useForm } from "../ui/form.js";
+import { Controls, Form, Sending, useForm } from "../ui/form.js";
 import type { Deciding } from "./use-decision.js";
 import { Values } from "./values.js";
 
@@ -37,14 +37,7 @@ function Answer({ deciding: { ticket, decide, busy, error } }: { deciding: Decid
   const free: JsonSchema = ticket.kind === "task" ? {} : { type: "string", maxLength: LIMITS.messageChars };
   const form = useForm(choices ? {} : answerField(schema ?? free));
   return (
-    <form
-      class="stack"
-      noValidate
-      onSubmit={(event) => {
-        event.preventDefault();
-        decide(() => ({ decision: "answer", answer: form.read().answer ?? {} }));
-      }}
-    >
+    <Sending onSubmit={() => decide(() => ({ decision: "answer", answer: form.read().answer ?? {} }))}>
       <Controls form={form} error={error} />
       <div class="row">
         {choices?.map(({ id }, index) => (
@@ -57,15 +50,16 @@ function Answer({ deciding: { ticket, decide, busy, error } }: { deciding: Decid
           </Button>
         )}
       </div>
-    </form>
+    </Sending>
   );
 }
 
 /** The fields that an approver may change, and what they hold now. */
 function editsOf({ kind, card: { form } }: Ticket): { fields: Fields; values: JsonObject } {
   if (kind === "breakpoint") {
-    const parts = ["inputs", "vars", "steps"].map((name) => [name, { type: "object", default: {} }]);
-    return { fields: Object.fromEntries(parts), values: form.values };
+    const state = { inputs: {}, vars: {}, steps: {} };
+    const parts = Object.keys(state).map((name) => [name, { type: "object" }]);
+    return { fields: Object.fromEntries(parts), values: { ...state, ...form.values } };
   }
   const fields = Object.entries(form.editable).map(([name, rule]) => {
     const schema = form.fields[name] ?? schemaOf(form.values[name]);
@@ -100,7 +94,7 @@ function Verdict({ deciding: { ticket, decide, busy, error } }: { deciding: Deci
     const typed = Object.entries(part === "edit" ? edit.read(lenient) : {});
     return Object.fromEntries(
       typed.filter(
-        ([name, value]) => name in editable.fields && plain(value) !== plain(editable.values[name] ?? {}),
+        ([name, value]) => name in editable.fields && plain(value) !== plain(editable.values[name]),
       ),
     );
   };

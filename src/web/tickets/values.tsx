@@ -1,6 +1,6 @@
 import { useState } from "preact/hooks";
 import type { CardField } from "../../approvals/types.js";
-import { Button } from "../ui/button.js";
+import { Button, classes } from "../ui/button.js";
 import { Icon } from "../ui/icon.js";
 import { Fact } from "../ui/page.js";
 
@@ -39,10 +39,11 @@ export function LongText({ text, whole }: { text: string; whole?: boolean }) {
     .replace(/[\ud800-\udbff]$/, "")
     .split("\n", 8)
     .join("\n");
-  if (whole || shown || start === text) return <span class="literal">{text}</span>;
+  if (whole || shown || start === text)
+    return <span class={classes("literal", text.length > 80 && "long")}>{text}</span>;
   return (
     <>
-      <span class="literal">{start}… </span>
+      <span class="literal long">{start}… </span>
       <Button small onClick={() => setShown(true)}>
         Show all {text.length.toLocaleString()} characters
       </Button>

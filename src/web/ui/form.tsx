@@ -1,5 +1,5 @@
 import type { ComponentChildren } from "preact";
-import { useEffect, useId, useRef, useState } from "preact/hooks";
+import { useEffect, useId, useMemo, useRef, useState } from "preact/hooks";
 import type { Fields } from "../../flow/types.js";
 import type { Json, JsonObject } from "../../json.js";
 import { ApiError } from "../lib/api.js";
@@ -78,7 +78,7 @@ export function Controls({ form, error }: { form: FormState; error?: ApiError })
   return (
     <div class="stack" ref={box}>
       {form.controls.map((control) => (
-        <Field key={keyOf(control)} form={form} control={control} problem={problemOf(control, error)} />
+        <Field key={keyOf(control)} form={form} control={control} error={error} />
       ))}
       {!placed && <Problem error={error} />}
     </div>
@@ -87,12 +87,15 @@ export function Controls({ form, error }: { form: FormState; error?: ApiError })
 
 const INPUT_TYPES = { date: "date", moment: "datetime-local" } as const;
 
-function Field({ form, control, problem }: { form: FormState; control: Control; problem?: string }) {
+function Field({ form, control, error }: { form: FormState; control: Control; error?: ApiError }) {
   const id = useId();
   const { kind, schema } = control;
   const text = form.text(control);
   const hint = schema.description ?? (kind === "lines" ? "One on each line." : undefined);
   const example = Array.isArray(schema.examples) ? schema.examples[0] : undefined;
+  // A refusal is about what was sent, so it goes once that has been changed.
+  const sent = useMemo(() => text, [error]);
+  const problem = sent === text ? problemOf(control, error) : undefined;
   const shared = {
     id,
     "aria-invalid": Boolean(problem),
@@ -165,12 +168,25 @@ function Field({ form, control, problem }: { form: FormState; control: Control; 
       <div id={`${id}-notes`} hidden={!problem && !hint}>
         {problem && (
           <p class="field-error" role="alert">
-            {problem}
+            {/^[a-z]/.test(problem) ? `${control.label} ${problem}` : problem}
           </p>
         )}
         {hint && <p class="fine">{plain(hint)}</p>}
       </div>
     </div>
+  );
+}
+
+/** A `form` that stays on the page, and leaves checking to us so that errors look alike. */
+export function Sending({ onSubmit, children }: { onSubmit(): void; children: ComponentChildren }) {
+  const submit = (event: Event) => {
+    event.preventDefault();
+    onSubmit();
+  };
+  return (
+    <form class="stack" noValidate onSubmit={submit}>
+      {children}
+    </form>
   );
 }
 
@@ -189,14 +205,7 @@ export function Form({ fields, values, verb, blocked, onSubmit, onCancel, childr
   const form = useForm(fields, values);
   const { run, busy, error } = useAction();
   return (
-    <form
-      class="stack"
-      noValidate
-      onSubmit={(event) => {
-        event.preventDefault();
-        run(() => onSubmit(form.read()));
-      }}
-    >
+    <Sending onSubmit={() => run(() => onSubmit(form.read()))}>
       <Controls form={form} error={error} />
       {children}
       <div class="row">
@@ -209,6 +218,6 @@ export function Form({ fields, values, verb, blocked, onSubmit, onCancel, childr
           </Button>
         )}
       </div>
-    </form>
+    </Sending>
   );
 }
