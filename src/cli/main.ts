@@ -1,24 +1,15 @@
 #!/usr/bin/env node
-import { Command } from "commander";
-import { parseConfig } from "../config.js";
-import { CountersignError } from "../errors.js";
+import { Console } from "node:console";
+import type { Writable } from "node:stream";
+import { runProgram } from "./program.js";
 
-const program = new Command("countersign");
-program
-  .command("serve")
-  .description("Start the service")
-  .action(async () => {
-    const { serve } = await import("../serve.js");
-    const service = await serve(parseConfig(process.env));
-    console.log(`Countersign is at ${service.url}`);
-    for (const signal of ["SIGTERM", "SIGINT"])
-      process.once(signal, () => service.close().then(() => process.exit(0)));
-  });
+// Standard output carries JSON, tokens and MCP, so what a user's tool logs must go elsewhere.
+globalThis.console = new Console(process.stderr);
+// A reader that has left, such as `head`, must not end a run in mid-step.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
-try {
-  await program.parseAsync();
-} catch (error) {
-  if (!(error instanceof CountersignError)) throw error;
-  console.error(error.message);
-  process.exit(error.kind === "invalid" ? 2 : 1);
-}
+const code = await runProgram(process.argv.slice(2), process);
+const flushed = (stream: Writable) => new Promise((resolve) => stream.write("", resolve));
+await Promise.all([flushed(process.stdout), flushed(process.stderr)]);
+// A tool may have left a timer or a socket open.
+process.exit(code);
