@@ -9,7 +9,7 @@ import { allSteps, kindOf, STEP_KINDS } from "../../flow/steps.js";
 import type { FlowDefinition, Step } from "../../flow/types.js";
 import type { Json, JsonObject } from "../../json.js";
 import { quoted } from "../../text/near.js";
-import { PLAN, type Policy } from "./policy.js";
+import { allowsAction, PLAN, type Policy } from "./policy.js";
 import type { Toolbox, Usable } from "./toolbox.js";
 
 /** More than this, nobody reads before they approve. */
@@ -48,17 +48,24 @@ function callOf(step: Step): [Usable["kind"], string] | undefined {
   return "flow" in step ? ["flow", step.flow] : undefined;
 }
 
-function stepBreaches(step: Step, { core, policy, toolbox }: Checking): string[] {
-  const [kind, call] = [kindOf(step), callOf(step)];
-  const kinds: string[] = policy.steps;
-  // One that does not exist at all is the validator's to report.
-  const exists = call && (call[0] === "flow" ? core.flows : core.actions).get(call[1]);
+/** A name that exists nowhere is the validator's to report. */
+function callBreach(step: Step, { core, policy, toolbox }: Checking): string | false {
+  const call = callOf(step);
+  if (!call || toolbox.get(...call)) return false;
+  const [kind, name] = call;
+  const action = kind === "action" ? core.actions.get(name) : undefined;
+  if (action && allowsAction(policy, action)) return `uses ${quoted(name)}, which is not available now`;
+  const exists = Boolean(kind === "flow" ? core.flows.get(name) : action);
+  return exists && `uses the ${kind} ${quoted(name)}, which the policy does not allow`;
+}
+
+function stepBreaches(step: Step, checking: Checking): string[] {
+  const kind = kindOf(step);
+  const kinds: string[] = checking.policy.steps;
   return [
-    !kinds.includes(kind) && `is of the kind ${kind}, and a plan may have only: ${kinds.join(", ")}`,
-    call &&
-      exists &&
-      !toolbox.get(...call) &&
-      `uses the ${call[0]} ${quoted(call[1])}, which the policy does not allow`,
+    kinds.includes(kind)
+      ? callBreach(step, checking)
+      : `is of the kind ${kind}, and a plan may have only: ${kinds.join(", ")}`,
     "action" in step && secretsIn(step.with ?? null).length > 0 && "reads a secret, which a plan may not",
     "approval" in step && step.approval?.editable && "is editable, which would change what was approved",
     ...Object.keys(step).map((key) => !STEP_KEYS.includes(key) && `has "${key}", which a plan may not`),

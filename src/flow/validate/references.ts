@@ -167,7 +167,7 @@ class Checker {
         "Secrets can be read only in an action's with, so that they are never stored or shown. Move it there.",
       ];
     }
-    if (/^(llm|agent)\./.test(place.step.action)) {
+    if (/^((llm|agent)\.|plan$)/.test(place.step.action)) {
       return ["misplaced_secret", "This would hand a secret to the model. Use it in a tool or an http step."];
     }
     return path[1] === undefined

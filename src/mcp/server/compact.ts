@@ -15,7 +15,7 @@ function uriOf(...parts: (string | number)[]): string {
 /** Keeps one reply small. Values go in whole, in the order offered, while there is room; the rest become links. */
 export class Compactor {
   /** What goes into the reply's content after its text. */
-  readonly beside: ContentBlock[] = [];
+  beside: ContentBlock[] = [];
   #room = ROOM;
 
   /** `path` says where the whole can be read. */

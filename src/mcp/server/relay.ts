@@ -121,14 +121,19 @@ export const next = tool({
 });
 
 /** The first reply to a key stands, also when two calls race. */
-function keepFirst({ core }: Call, name: string, turn: Turn): Promise<Turn> {
+function keepFirst({ core, compact }: Call, name: string, turn: Turn): Promise<string> {
   return core.store.transaction(async (tx) => {
     await tx.lock(name);
-    const first = await tx.expiring.get(name);
-    if (first) return JSON.parse(first);
-    await tx.expiring.set(name, JSON.stringify(turn), REPLY_KEPT_MS);
-    return turn;
+    const kept = (await tx.expiring.get(name)) ?? JSON.stringify({ turn, links: compact.beside });
+    await tx.expiring.set(name, kept, REPLY_KEPT_MS);
+    return kept;
   });
+}
+
+function replay({ compact }: Call, kept: string): Turn {
+  const { turn, links } = JSON.parse(kept);
+  compact.beside = links;
+  return turn;
 }
 
 export const submit = tool({
@@ -155,7 +160,7 @@ export const submit = tool({
     const { ticket, run } = await keyed(call, key, run_id);
     const name = `mcp_reply:${digest([actor.id, key])}`;
     const kept = await core.store.read.expiring.get(name);
-    if (kept) return JSON.parse(kept);
+    if (kept) return replay(call, kept);
     const follower = new Follower(call, run);
     const isOwn = (now: Ticket | undefined): boolean =>
       now?.status === "answered" && now.settlement?.by === actor.id;
@@ -173,6 +178,6 @@ export const submit = tool({
     await follower.until(run.id, wait);
     const turn = await turnOf(call, run.id, follower);
     // A reply that nobody received, cut short, must not stand in for the one that a second try would get.
-    return call.signal.aborted ? turn : keepFirst(call, name, turn);
+    return call.signal.aborted ? turn : replay(call, await keepFirst(call, name, turn));
   },
 });

@@ -17,17 +17,16 @@ const DRY_INPUT_CHARS = 500;
 export const UNTIL_PAUSE = waitSeconds(30, "for the run's next pause or its end");
 
 async function preview({ core, actor }: Call, flow: string, inputs: unknown) {
-  const { steps, ...dry } = await dryRun(core, { flow, inputs, actor });
-  const brief = steps.slice(0, MOST_DRY_STEPS).map((step) => {
+  const { tickets, steps, ...rest } = previewToWire(core, await dryRun(core, { flow, inputs, actor }), actor);
+  const brief = steps?.slice(0, MOST_DRY_STEPS).map((step) => {
     const input = JSON.stringify(step.input ?? null);
     return input.length > DRY_INPUT_CHARS ? { ...step, input: `${input.slice(0, DRY_INPUT_CHARS)}…` } : step;
   });
-  const more =
-    steps.length > brief.length ? ` Only the first ${brief.length} of ${steps.length} steps are shown.` : "";
+  const cut = (steps ?? tickets).length > MOST_DRY_STEPS ? ` Each list stops at ${MOST_DRY_STEPS}.` : "";
   return {
     flow,
-    summary: `A dry run: nothing was stored or sent.${more}`,
-    dry_run: previewToWire(core, { ...dry, steps: brief }, actor),
+    summary: `A dry run: nothing was stored or sent. It would open ${tickets.length} ticket(s).${cut}`,
+    dry_run: { ...rest, tickets: tickets.slice(0, MOST_DRY_STEPS), steps: brief },
   };
 }
 
