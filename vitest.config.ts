@@ -1,12 +1,37 @@
-import { defineConfig } from "vitest/config";
+import { configDefaults, defineConfig } from "vitest/config";
+
+const EVERYTHING = ["test/**/*.test.ts"];
+/** These name their stores themselves. */
+const STORE_TESTS = "test/store/*.test.ts";
+/** The main stories, told again on PostgreSQL. `ALL_ON_POSTGRES=1` tells every one there. */
+const ON_BOTH_STORES = [
+  "test/engine/steps.test.ts",
+  "test/approvals/policy.test.ts",
+  "test/telegram/main-job.test.ts",
+  "test/agent/conversation.test.ts",
+];
 
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
     // Generous, because no test measures time: these only end a test that hangs.
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { poll: { timeout: 20_000, interval: 20 } },
     maxWorkers: 2,
+    projects: [
+      {
+        extends: true,
+        test: { name: "sqlite", include: EVERYTHING, exclude: [...configDefaults.exclude, STORE_TESTS] },
+      },
+      {
+        extends: true,
+        test: {
+          name: "postgres",
+          include: process.env.ALL_ON_POSTGRES ? EVERYTHING : [STORE_TESTS, ...ON_BOTH_STORES],
+          // Runs only when one of this project's tests is selected.
+          globalSetup: "test/support/postgres-setup.ts",
+        },
+      },
+    ],
   },
 });

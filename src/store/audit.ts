@@ -31,6 +31,6 @@ export async function appendAudit(sql: Sql, events: AuditEvent[]): Promise<void>
   for (const event of events) {
     const data = JSON.stringify(event);
     hash = chainHash(hash, data);
-    await sql.run("INSERT INTO audit (seq, data, hash) VALUES (?, ?, ?)", [++seq, data, hash]);
+    await sql.write("INSERT INTO audit (seq, data, hash) VALUES (?, ?, ?)", [++seq, data, hash]);
   }
 }

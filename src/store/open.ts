@@ -5,5 +5,7 @@ export async function openStore(
   config: Pick<Config, "dataDir" | "databaseUrl">,
   options: StoreOptions,
 ): Promise<Store> {
+  if (config.databaseUrl)
+    return (await import("./postgres/store.js")).openPostgres(config.databaseUrl, options);
   return (await import("./sqlite/store.js")).openSqlite(config.dataDir, options);
 }

@@ -1,6 +1,7 @@
 import type { Clock } from "../clock.js";
-import type { Run } from "../engine/types.js";
-import { type DataRow, oneData, paged, parseData, pastPrefix, type Sql } from "./sql.js";
+import { isObject } from "../json.js";
+import { runQueries } from "./runs.js";
+import { type DataRow, leftOut, oneData, paged, parseData, pastPrefix, type Sql } from "./sql.js";
 import { ticketQueries } from "./tickets.js";
 import type { LedgerEntry, StoredFile, Tx } from "./types.js";
 
@@ -13,7 +14,7 @@ export function createQueries(sql: Sql, clock: Clock): Queries {
     definitions: {
       get: (hash) => oneData(sql, "SELECT data FROM definitions WHERE hash = ?", [hash]),
       async add(hash, flow) {
-        await sql.run("INSERT INTO definitions (hash, data) VALUES (?, ?) ON CONFLICT DO NOTHING", [
+        await sql.write("INSERT INTO definitions (hash, data) VALUES (?, ?) ON CONFLICT DO NOTHING", [
           hash,
           JSON.stringify(flow),
         ]);
@@ -28,48 +29,21 @@ export function createQueries(sql: Sql, clock: Clock): Queries {
   };
 }
 
-function runQueries(sql: Sql): Tx["runs"] {
-  return {
-    get: (id) => oneData(sql, "SELECT data FROM runs WHERE id = ?", [id]),
-    list: (filter) =>
-      paged(
-        sql,
-        {
-          ...filter,
-          select: "SELECT id AS cursor, data FROM runs",
-          where: [
-            ["child = ?", 0],
-            ["requester = ?", filter.requester],
-            ["flow = ?", filter.flow],
-            // Spelt out so that the planner can use the index, which leaves completed runs out.
-            [
-              filter.status === "completed" ? "status = ?" : "status <> 'completed' AND status = ?",
-              filter.status,
-            ],
-            ["created_at >= ?", filter.since],
-          ],
-          by: "id",
-          backwards: true,
-        },
-        parseData<Run>,
-      ),
-    async add(run) {
-      await sql.run(
-        "INSERT INTO runs (id, requester, flow, status, child, created_at, data) VALUES (?, ?, ?, ?, ?, ?, ?)",
-        [run.id, run.requester, run.flow, run.status, run.parent ? 1 : 0, run.createdAt, JSON.stringify(run)],
-      );
-    },
-    async update(run) {
-      await sql.run("UPDATE runs SET status = ?, data = ? WHERE id = ?", [
-        run.status,
-        JSON.stringify(run),
-        run.id,
-      ]);
-    },
-  };
+/** A row holds all that one commit appended, and the time that its items share is written once. */
+type Batch = unknown[] | { at: number; items: object[] };
+
+function pack(items: unknown[]): Batch {
+  const at = (items[0] as { at?: unknown } | null)?.at;
+  if (typeof at !== "number" || !items.every((item) => isObject(item) && item.at === at)) return items;
+  return { at, items: items.map((item) => Object.assign({}, item, NO_TIME)) };
 }
 
-/** A row holds all that one commit appended. */
+const NO_TIME = leftOut("at");
+
+function unpack(batch: Batch): unknown[] {
+  return Array.isArray(batch) ? batch : batch.items.map((item) => Object.assign(item, { at: batch.at }));
+}
+
 function streamQueries(sql: Sql): Tx["streams"] {
   return {
     async read<T>(stream: string, from = 0) {
@@ -77,7 +51,7 @@ function streamQueries(sql: Sql): Tx["streams"] {
         "SELECT start, data FROM streams WHERE stream = ? AND start + size > ? ORDER BY start",
         [stream, from],
       );
-      return rows.flatMap((row) => parseData<T[]>(row).slice(Math.max(0, from - row.start)));
+      return rows.flatMap((row) => (unpack(parseData(row)) as T[]).slice(Math.max(0, from - row.start)));
     },
     async length(stream) {
       const [row] = await sql.all<{ n: number }>(
@@ -88,16 +62,15 @@ function streamQueries(sql: Sql): Tx["streams"] {
     },
     async append(stream, at, items) {
       if (items.length === 0) return;
-      const added = await sql.run(
-        `INSERT INTO streams (stream, start, size, data) SELECT ?, ?, ?, ?
-         WHERE ? = coalesce((SELECT start + size FROM streams WHERE stream = ? ORDER BY start DESC LIMIT 1), 0)`,
-        [stream, at, items.length, JSON.stringify(items), at, stream],
-      );
-      if (added === 0)
-        throw new Error(`Stream ${stream} is not ${at} items long: it changed since it was read.`);
+      await sql.write("INSERT INTO streams (stream, start, size, data) VALUES (?, ?, ?, ?)", [
+        stream,
+        at,
+        items.length,
+        JSON.stringify(pack(items)),
+      ]);
     },
     async remove(stream) {
-      await sql.run("DELETE FROM streams WHERE stream = ?", [stream]);
+      await sql.write("DELETE FROM streams WHERE stream = ?", [stream]);
     },
   };
 }
@@ -127,7 +100,7 @@ function ledgerQueries(sql: Sql): Tx["ledgers"] {
         parseData<LedgerEntry>,
       ),
     async add(entry) {
-      await sql.run("INSERT INTO ledger_entries (id, ledger, requester, at, data) VALUES (?, ?, ?, ?, ?)", [
+      await sql.write("INSERT INTO ledger_entries (id, ledger, requester, at, data) VALUES (?, ?, ?, ?, ?)", [
         entry.id,
         entry.ledger,
         entry.requester,
@@ -158,7 +131,7 @@ function recordQueries(sql: Sql): Tx["records"] {
         (row: DataRow & { cursor: string }) => ({ key: row.cursor, value: parseData<T>(row) }),
       ),
     async put(collection, key, value) {
-      await sql.run(
+      await sql.write(
         `INSERT INTO records (collection, key, data) VALUES (?, ?, ?)
          ON CONFLICT (collection, key) DO UPDATE SET data = excluded.data`,
         [collection, key, JSON.stringify(value)],
@@ -178,7 +151,7 @@ function fileQueries(sql: Sql): Tx["files"] {
       return row && { ...parseData<StoredFile>(row), bytes: row.bytes };
     },
     async add({ bytes, ...file }) {
-      await sql.run("INSERT INTO files (id, data, bytes) VALUES (?, ?, ?)", [
+      await sql.write("INSERT INTO files (id, data, bytes) VALUES (?, ?, ?)", [
         file.id,
         JSON.stringify(file),
         bytes,
@@ -200,17 +173,17 @@ function expiringQueries(sql: Sql, clock: Clock): Tx["expiring"] {
       return row?.value;
     },
     async set(key, value, ttlMs) {
-      await sql.run(upsert, [key, value, after(ttlMs)]);
+      await sql.write(upsert, [key, value, after(ttlMs)]);
     },
     claim: async (key, ttlMs) =>
       (await sql.run(`${upsert} WHERE expiring.expires_at <= ?`, [key, "", after(ttlMs), clock.now()])) > 0,
     remove: async (key) =>
       (await sql.run("DELETE FROM expiring WHERE key = ? AND expires_at > ?", [key, clock.now()])) > 0,
     async clear(prefix) {
-      await sql.run("DELETE FROM expiring WHERE key >= ? AND key < ?", [prefix, pastPrefix(prefix)]);
+      await sql.write("DELETE FROM expiring WHERE key >= ? AND key < ?", [prefix, pastPrefix(prefix)]);
     },
     async sweep() {
-      await sql.run("DELETE FROM expiring WHERE expires_at <= ?", [clock.now()]);
+      await sql.write("DELETE FROM expiring WHERE expires_at <= ?", [clock.now()]);
     },
   };
 }

@@ -1,5 +1,5 @@
 import { ANYONE, type Ticket } from "../approvals/types.js";
-import { type Condition, type DataRow, oneData, paged, parseData, type Sql } from "./sql.js";
+import { type Condition, type DataRow, leftOut, paged, parseData, type Sql } from "./sql.js";
 import type { TicketFilter, Tx } from "./types.js";
 
 const SEARCH_CHARS = 4_000;
@@ -23,37 +23,82 @@ function conditions(filter: TicketFilter): Condition[] {
   ];
 }
 
+// `data` holds what the columns do not, less the members that have their usual value.
+const COLUMNS = "t.id, t.root_id, t.requester, t.flow, t.kind, t.status, t.created_at, t.data";
+const BY_ID = `SELECT ${COLUMNS} FROM tickets t WHERE id = ?`;
+const BY_ROOT = `SELECT ${COLUMNS} FROM tickets t WHERE root_id = ? ORDER BY id DESC LIMIT ?`;
+
+interface TicketRow extends DataRow, Pick<Ticket, "id" | "requester" | "flow" | "kind" | "status"> {
+  root_id: string;
+  created_at: number;
+}
+
+function toData(ticket: Ticket): string {
+  const { runId, revision, needed, waitingOn, names, timeline } = ticket;
+  return JSON.stringify(
+    Object.assign({}, ticket, IN_COLUMNS, {
+      runId: runId === ticket.rootId ? undefined : runId,
+      revision: revision || undefined,
+      needed: needed === 1 ? undefined : needed,
+      waitingOn: waitingOn.length > 0 ? waitingOn : undefined,
+      names: Object.keys(names).length > 0 ? names : undefined,
+      timeline: timeline.length > 0 ? timeline : undefined,
+      votes: ticket.votes.length > 0 ? ticket.votes : undefined,
+    }),
+  );
+}
+
+const IN_COLUMNS = leftOut("id", "rootId", "requester", "flow", "kind", "status", "createdAt");
+
+function toTicket(row: TicketRow): Ticket {
+  const { id, root_id: rootId, requester, flow, kind, status, created_at: createdAt } = row;
+  const usual = {
+    id,
+    rootId,
+    runId: rootId,
+    requester,
+    flow,
+    kind,
+    status,
+    createdAt,
+    revision: 0,
+    needed: 1,
+    waitingOn: [],
+    names: {},
+    timeline: [],
+    votes: [],
+  };
+  return Object.assign(usual, parseData<Ticket>(row));
+}
+
 export function ticketQueries(sql: Sql): Tx["tickets"] {
   const waitingFor = (person: string, filter: TicketFilter, except?: string) =>
     paged(
       sql,
       {
         ...filter,
-        select: "SELECT w.ticket_id AS cursor, t.data FROM waiting w JOIN tickets t ON t.id = w.ticket_id",
+        select: `SELECT w.ticket_id AS cursor, ${COLUMNS} FROM waiting w JOIN tickets t ON t.id = w.ticket_id`,
         where: [["w.person = ?", person], ["t.requester <> ?", except], ...conditions(filter)],
         by: "w.ticket_id",
       },
-      parseData<Ticket>,
+      toTicket,
     );
 
   async function setWaiting(ticket: Ticket, before: string[]): Promise<void> {
     for (const person of before.filter((p) => !ticket.waitingOn.includes(p))) {
-      await sql.run("DELETE FROM waiting WHERE person = ? AND ticket_id = ?", [person, ticket.id]);
+      await sql.write("DELETE FROM waiting WHERE person = ? AND ticket_id = ?", [person, ticket.id]);
     }
     for (const person of ticket.waitingOn.filter((p) => !before.includes(p))) {
-      await sql.run("INSERT INTO waiting (person, ticket_id) VALUES (?, ?)", [person, ticket.id]);
+      await sql.write("INSERT INTO waiting (person, ticket_id) VALUES (?, ?)", [person, ticket.id]);
     }
   }
 
   return {
-    get: (id) => oneData(sql, "SELECT data FROM tickets WHERE id = ?", [id]),
+    get: async (id) => (await sql.all<TicketRow>(BY_ID, [id])).map(toTicket)[0],
 
     async ofRoot(rootId, latest = Number.MAX_SAFE_INTEGER) {
-      const rows = await sql.all<DataRow>(
-        "SELECT data FROM tickets WHERE root_id = ? ORDER BY id DESC LIMIT ?",
-        [rootId, latest],
-      );
-      return rows.map(parseData<Ticket>).reverse();
+      const rows = await sql.all<TicketRow>(BY_ROOT, [rootId, latest]);
+      return rows.map(toTicket).reverse();
     },
 
     async inbox(person, anyone, filter) {
@@ -72,11 +117,11 @@ export function ticketQueries(sql: Sql): Tx["tickets"] {
         sql,
         {
           ...filter,
-          select: "SELECT t.id AS cursor, t.data FROM tickets t",
+          select: `SELECT t.id AS cursor, ${COLUMNS} FROM tickets t`,
           where: conditions(filter),
           by: "t.id",
         },
-        parseData<Ticket>,
+        toTicket,
       ),
 
     async countOpen() {
@@ -89,19 +134,19 @@ export function ticketQueries(sql: Sql): Tx["tickets"] {
 
     async add(ticket) {
       const { id, rootId, requester, flow, kind, status, createdAt } = ticket;
-      await sql.run(
+      await sql.write(
         `INSERT INTO tickets (id, root_id, requester, flow, kind, status, created_at, search, data)
          VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-        [id, rootId, requester, flow, kind, status, createdAt, searchText(ticket), JSON.stringify(ticket)],
+        [id, rootId, requester, flow, kind, status, createdAt, searchText(ticket), toData(ticket)],
       );
       await setWaiting(ticket, []);
     },
 
     async update(ticket, waitedOn) {
-      await sql.run("UPDATE tickets SET status = ?, search = ?, data = ? WHERE id = ?", [
+      await sql.write("UPDATE tickets SET status = ?, search = ?, data = ? WHERE id = ?", [
         ticket.status,
         searchText(ticket),
-        JSON.stringify(ticket),
+        toData(ticket),
         ticket.id,
       ]);
       await setWaiting(ticket, waitedOn);

@@ -28,8 +28,11 @@ export interface Store {
   wake(): Promise<void>;
   /** Takes no new jobs and waits for those in hand; after `graceMs` their signals abort. */
   stopJobs(graceMs: number): Promise<void>;
-  /** Hears `tx.notify` from every node, after the commit. Returns the way to stop. */
-  listen(topic: string, listener: (message: string) => void): () => void;
+  /**
+   * Hears `tx.notify` from every node, after the commit. Returns the way to stop. A node that is cut
+   * off misses messages: with `catchUp`, the listener is called with "" once the node is back.
+   */
+  listen(topic: string, listener: (message: string) => void, options?: { catchUp?: boolean }): () => void;
   /** Runs `duty` on one node at a time. Its signal aborts when the node must give it up. */
   lead(name: string, duty: (signal: AbortSignal) => Promise<void>): { stop(): Promise<void> };
   close(): Promise<void>;
@@ -42,7 +45,7 @@ export interface Store {
 export interface Job<P = unknown> {
   kind: string;
   payload: P;
-  /** Replaces a waiting job with the same key. */
+  /** Replaces a waiting job with the same key, and never runs beside one. Keep a key to one lane. */
   key?: string;
   /** Jobs in one lane run one at a time, in order: one that waits holds up the rest. */
   lane?: string;
@@ -52,6 +55,14 @@ export interface Job<P = unknown> {
 
 /** May be called twice for one job. A throw means another try, after a growing delay. */
 export type JobHandler<P> = (payload: P, job: { attempt: number; signal: AbortSignal }) => Promise<void>;
+
+export interface JobKind {
+  handler: JobHandler<never>;
+  /** On each node. */
+  concurrency: number;
+}
+
+export const DEFAULT_CONCURRENCY = 16;
 
 /** Thrown by a handler that knows when to try again. */
 export class RetryLater extends Error {
@@ -190,8 +201,11 @@ export interface Reader {
 }
 
 export interface Tx extends Reader {
-  /** Holds `name` against other transactions until the commit. Take it before reading. */
-  lock(name: string): Promise<void>;
+  /**
+   * Holds `name` against other transactions until the commit. Take it before reading. It gives
+   * false where transactions never overlap, so that what was read before it still holds.
+   */
+  lock(name: string): Promise<unknown>;
   notify(topic: string, message: string): void;
   afterCommit(callback: () => void): void;
   /** Whether the error is the database's own, after which the transaction must be given up. */
@@ -199,7 +213,7 @@ export interface Tx extends Reader {
   runs: Reader["runs"] & { add(run: Run): Promise<void>; update(run: Run): Promise<void> };
   definitions: Reader["definitions"] & { add(hash: string, flow: FlowDefinition): Promise<void> };
   streams: Reader["streams"] & {
-    /** Fails unless `at` is the stream's length. */
+    /** `at` is the stream's length as read. The transaction fails if somebody else has appended since. */
     append(stream: string, at: number, items: unknown[]): Promise<void>;
     remove(stream: string): Promise<void>;
   };

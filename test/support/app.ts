@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { onTestFinished } from "vitest";
+import { inject, onTestFinished } from "vitest";
 import { openApp } from "../../src/app.js";
 import { parseConfig } from "../../src/config.js";
 
@@ -56,9 +56,28 @@ export function settings({ files = undefined, env = {} } = {}) {
   };
 }
 
+const spareDatabases = [];
+
+/**
+ * The address of a database with no rows, or with `bare` no tables either, for this test alone.
+ * Only in vitest's `postgres` project.
+ */
+export async function scratchDatabase({ bare = false } = {}) {
+  const { createDatabase, emptyDatabase } = await import("./postgres.js");
+  const server = inject("postgres");
+  if (bare) return createDatabase(server.url);
+  // Emptying a database costs far less than copying the template again.
+  const spare = spareDatabases.pop();
+  if (spare) await emptyDatabase(spare);
+  const url = spare ?? (await createDatabase(server.url, server.template));
+  onTestFinished(() => void spareDatabases.push(url));
+  return url;
+}
+
 /** Holds whatever `open` gives until the test ends, and can put its clock forward or restart it. */
 export async function host(open, options = {}) {
   const env = settings(options);
+  if (inject("postgres")) env.DATABASE_URL ??= await scratchDatabase();
   const clock = options.clock ?? movableClock();
   const start = () => open(parseConfig(env), { clock, actions: options.actions });
   let current = await start();

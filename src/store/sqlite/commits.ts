@@ -1,5 +1,5 @@
 import type Database from "better-sqlite3";
-import { CountersignError } from "../../errors.js";
+import { closed, MOST_WAITING, overloaded } from "../outage.js";
 import { explain, type SyncSql } from "./file.js";
 
 interface Waiting {
@@ -26,9 +26,8 @@ export class SharedCommits {
   ) {}
 
   run<T>(work: () => Promise<T>): Promise<T> {
-    if (this.#closed) {
-      return Promise.reject(new CountersignError("unavailable", "closed", "Countersign has been closed."));
-    }
+    if (this.#closed) return Promise.reject(closed());
+    if (this.#queue.length >= MOST_WAITING) return Promise.reject(overloaded());
     return new Promise<T>((resolve, reject) => {
       this.#queue.push({ work, resolve, reject });
       this.#draining ??= this.#drain();

@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import Database from "better-sqlite3";
 import { CountersignError, messageOf } from "../../errors.js";
 import { type Dialect, FORMAT, migrationsFrom } from "../migrations.js";
+import { unavailable } from "../outage.js";
 import type { Param, Sql } from "../sql.js";
 
 const DIALECT: Dialect = {
@@ -33,9 +34,7 @@ function open(path: string, options?: Database.Options): Database.Database {
 
 function cannotOpen(path: string, error: unknown): Error {
   if (error instanceof CountersignError) return error;
-  return new CountersignError(
-    "unavailable",
-    "store_unavailable",
+  return unavailable(
     `Cannot open ${path}: ${messageOf(error)}. Point DATA_DIR at a writable folder, or restore a backup.`,
   );
 }
@@ -102,6 +101,7 @@ export function sqlOf(db: Database.Database): SyncSql {
   return {
     all: <Row>(text: string, params: Param[]) => prepare(text).all(params) as Row[],
     run: (text, params) => prepare(text).run(params).changes,
+    write: (text, params) => void prepare(text).run(params),
   };
 }
 
@@ -109,9 +109,7 @@ export function sqlOf(db: Database.Database): SyncSql {
 export function explain(error: unknown): unknown {
   const outage = /^SQLITE_(FULL|IOERR|BUSY|LOCKED|READONLY|CANTOPEN|NOMEM)/;
   if (!(error instanceof Database.SqliteError && outage.test(error.code))) return error;
-  return new CountersignError(
-    "unavailable",
-    "store_unavailable",
+  return unavailable(
     `The database cannot be written (${error.message}), so nothing was stored. Try again shortly.`,
   );
 }

@@ -1,14 +1,20 @@
 import Database from "better-sqlite3";
 import { appendAudit, auditQueries } from "../audit.js";
+import { startDuty } from "../duty.js";
 import { createQueries } from "../queries.js";
 import { Topics } from "../topics.js";
-import type { AuditEvent, Reader, Store, StoreOptions, Tx } from "../types.js";
+import {
+  type AuditEvent,
+  DEFAULT_CONCURRENCY,
+  type Reader,
+  type Store,
+  type StoreOptions,
+  type Tx,
+} from "../types.js";
 import { SharedCommits } from "./commits.js";
 import { databasePath, lockDataDir, openDatabase, type SyncSql, sqlOf } from "./file.js";
 import { JobTable } from "./jobs.js";
 import { Worker } from "./worker.js";
-
-const DEFAULT_CONCURRENCY = 16;
 
 export function openSqlite(dataDir: string, { clock, log, guest }: StoreOptions): Store {
   const lock = guest ? undefined : lockDataDir(dataDir);
@@ -23,8 +29,8 @@ export function openSqlite(dataDir: string, { clock, log, guest }: StoreOptions)
   const [sql, sideSql] = [sqlOf(db), sqlOf(side)];
   // The writer's page cache is the warm one, but in mid-commit it holds rows that may yet roll back.
   const committed: SyncSql = {
+    ...sideSql,
     all: (text, params) => (db.inTransaction ? sideSql : sql).all(text, params),
-    run: sideSql.run,
   };
 
   const commits = new SharedCommits(db, sql);
@@ -44,7 +50,7 @@ export function openSqlite(dataDir: string, { clock, log, guest }: StoreOptions)
   const wake = (): void => worker.wake();
   const tx: Tx = {
     ...createQueries(sql, clock),
-    lock: async () => {},
+    lock: async () => false,
     notify: (topic, message) => void after.push(() => topics.publish(topic, message)),
     afterCommit: (callback) => void after.push(callback),
     failed: (error) => error instanceof Database.SqliteError,
@@ -85,18 +91,7 @@ export function openSqlite(dataDir: string, { clock, log, guest }: StoreOptions)
     wake: async () => worker.wake(),
     stopJobs: (graceMs) => worker.stop(graceMs),
     listen: (topic, listener) => topics.listen(topic, listener),
-    lead(name, duty) {
-      const abort = new AbortController();
-      const done = duty(abort.signal).catch((err) => {
-        if (!abort.signal.aborted) log.error({ err, duty: name }, "A standing duty failed");
-      });
-      return {
-        stop() {
-          abort.abort();
-          return done;
-        },
-      };
-    },
+    lead: (name, duty) => startDuty(name, duty, log),
     async close() {
       await worker.stop(0);
       await commits.close();

@@ -2,13 +2,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Clock } from "../../clock.js";
 import { messageOf } from "../../errors.js";
 import type { Logger } from "../../log.js";
-import { jobRetryDelay } from "../retry.js";
-import { type JobHandler, RetryLater } from "../types.js";
+import { retryAt } from "../retry.js";
+import type { JobHandler, JobKind } from "../types.js";
+import { within } from "../within.js";
 import type { JobRow, JobTable } from "./jobs.js";
 
-interface Kind {
-  handler: JobHandler<never>;
-  concurrency: number;
+interface Kind extends JobKind {
   running: Map<number, Promise<void>>;
 }
 
@@ -103,11 +102,8 @@ export class Worker {
       await kind.handler(JSON.parse(job.payload) as never, { attempt, signal });
     } catch (err) {
       if (signal.aborted) return;
-      log[err instanceof RetryLater ? "debug" : "warn"](
-        { err, job: job.kind, attempt },
-        "A job will be tried again",
-      );
-      outcome = (table) => table.postpone(job.id, clock.now() + jobRetryDelay(err, attempt), messageOf(err));
+      const runAt = retryAt(err, { kind: job.kind, attempt }, clock, log);
+      outcome = (table) => table.postpone(job.id, runAt, messageOf(err));
     }
     // While the disk is full the job stays in hand: it would otherwise be run again at once.
     for (;;) {
@@ -120,10 +116,4 @@ export class Worker {
       }
     }
   }
-}
-
-async function within(ms: number, work: Promise<unknown>): Promise<void> {
-  const done = new AbortController();
-  await Promise.race([work, sleep(ms, undefined, { signal: done.signal }).catch(() => {})]);
-  done.abort();
 }
