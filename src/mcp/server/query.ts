@@ -96,33 +96,12 @@ async function runs({ core, actor }: Call, query: Query): Promise<Page<object>> 
 async function tickets({ core, actor, compact }: Call, query: Query): Promise<Page<object>> {
   const page = await listTickets(core, validate(ListTickets, query, "call"), actor);
   const items = page.items.map((ticket) => {
-    const {
-      id,
-      rootId,
-      flow,
-      step,
-      kind,
-      status,
-      requester,
-      waitingOn,
-      createdAt,
-      expiresAt,
-      title,
-      prompt,
-    } = ticket;
+    const { id, flow, step, kind, status, requester, title, prompt } = ticket;
     return {
-      ...snakeKeys({
-        ticketId: id,
-        runId: rootId,
-        flow,
-        step,
-        kind,
-        status,
-        requester,
-        waitingOn,
-        createdAt,
-        expiresAt,
-      }),
+      ...{ ticket_id: id, run_id: ticket.rootId, flow, step, kind, status, requester },
+      waiting_on: ticket.waitingOn,
+      created_at: ticket.createdAt,
+      expires_at: ticket.expiresAt,
       title: compact.text(title, ["tickets", id, "title"]),
       prompt: prompt && compact.text(prompt, ["tickets", id, "prompt"]),
       values: compact.value(ticket.values, ["tickets", id, "values"]),
