@@ -28,6 +28,7 @@ export interface Launch extends Manner {
 
 const TOOL_TIMEOUT = "10m";
 const ALL_INPUTS = "${{ inputs }}";
+const WHOLE_OUTPUT = "${{ steps.call.output }}";
 const PLAIN_REQUEST: Fields = {
   request: { type: "string", description: "What to do, with all that it needs." },
 };
@@ -79,13 +80,13 @@ function fieldsOf(parameters: JsonSchema, args: JsonObject): Fields {
   return Object.fromEntries(declared.map(([name, schema]) => [name, alone(schema)]));
 }
 
-function around(use: ToolUse, inputs: Fields, call: Partial<Step>): FlowDefinition {
+function around(use: ToolUse, inputs: Fields, call: Partial<Step>, result = WHOLE_OUTPUT): FlowDefinition {
   return {
     name: use.name,
     inputs,
     additional_inputs: true,
     steps: [...reviewSteps(use, inputs), { id: "call", breakpoint: use.breakpoint, ...call } as Step],
-    outputs: { result: "${{ steps.call.output }}" },
+    outputs: { result },
   };
 }
 
@@ -110,6 +111,11 @@ export function launchOf({ use, target }: Offer, args: JsonObject): Launch {
   if (!isObject(inputs))
     throw new CountersignError("invalid", "invalid_arguments", "Arguments must be an object.");
   const { name: action, timeout = TOOL_TIMEOUT } = target.action as CodeTool;
-  const flow = around(use, fieldsOf(parameters, inputs), { action, with: ALL_INPUTS, timeout });
+  const flow = around(
+    use,
+    fieldsOf(parameters, inputs),
+    { action, with: ALL_INPUTS, timeout },
+    target.result,
+  );
   return { ...common, holds: target.holds, flow, inputs };
 }

@@ -80,7 +80,7 @@ export function responseOf({ view, tickets }: Ended, manner: Manner): JsonObject
   const { status, outputs, reply, error, reason } = view;
   const verdict = verdictOf(tickets);
   // A withdrawal, or a tool's own rejection, has a reason that is on no ticket.
-  if (reason && !verdict.approver_feedback) verdict.approver_feedback = reason;
+  if (reason && !error && !verdict.approver_feedback) verdict.approver_feedback = reason;
   if (manner.kind === "flow") {
     const outcome = status === "completed" && tickets.length > 0 ? "approved" : status;
     return { status: outcome, ...verdict, outputs, reply, ...(error && { error: error.message }) };

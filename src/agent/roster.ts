@@ -13,7 +13,7 @@ import type { ToolSource } from "./types.js";
 /** What a name in an agent's `tools` stands for. */
 export type Target =
   | { kind: "flow"; flow: FlowDefinition }
-  | { kind: "action"; action: Action; holds: boolean }
+  | { kind: "action"; action: Action; holds: boolean; result?: string }
   | { kind: "agent"; agent: Agent };
 
 export interface Offer {
@@ -63,7 +63,7 @@ export class Roster {
     if (flow) return { kind: "flow", flow };
     for (const source of this.sources) {
       const action = source.get(name);
-      if (action) return { kind: "action", action, holds: source.holds ?? true };
+      if (action) return { kind: "action", action, holds: source.holds ?? true, result: source.result };
     }
     const agent = agents.get(name);
     return agent && { kind: "agent", agent };

@@ -166,6 +166,8 @@ export interface ToolSource {
   get(name: string): Action | undefined;
   /** False makes a pause answer `pending` at once, as a flow's does. By default it holds the turn. */
   holds?: boolean;
+  /** What the model is given, as a template over `steps.call.output`. By default, all of that. */
+  result?: string;
 }
 
 export interface Agents {

@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { SSEClientTransport, SseError } from "@modelcontextprotocol/sdk/client/sse.js";
 import { DEFAULT_INHERITED_ENV_VARS, StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
@@ -23,7 +24,9 @@ import { LIMITS } from "../../limits.js";
 import type { Address } from "./types.js";
 
 const KEPT_STDERR = 4_000;
-const PING_MS = 10_000;
+/** `fetch` drops a stream that has been quiet for five minutes, and with it an SSE session's calls. */
+const KEEP_ALIVE_MS = 60_000;
+const GOODBYE_MS = 1_000;
 /** How a server turns away a session that it has lost, or a POST where it speaks only SSE. */
 const TURNED_AWAY: unknown[] = [400, 404, 405];
 /** Results are passed on as they came, so these only check them. */
@@ -47,7 +50,9 @@ export type Reply =
   | { type: "lost"; why: string }
   | { type: "timeout" };
 
-export interface Listeners {
+export interface Owner {
+  /** How long a ping may take. */
+  patienceMs(): number;
   onToolsChanged(): void;
   onClose(): void;
   /** Cuts secrets out of the server's standard error before that is shortened. */
@@ -70,11 +75,12 @@ export class Connection {
   readonly #client = new Client({ name: "countersign", version: "1" });
   #stderr = "";
   #probing = false;
+  #keepAlive: NodeJS.Timeout | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(
     private readonly address: Address,
-    private readonly listeners: Listeners,
+    private readonly owner: Owner,
   ) {}
 
   get about() {
@@ -104,13 +110,15 @@ export class Connection {
     } finally {
       clearTimeout(timer);
     }
-    this.#client.setNotificationHandler(ToolListChangedNotificationSchema, this.listeners.onToolsChanged);
-    this.#client.onclose = this.listeners.onClose;
+    this.#client.setNotificationHandler(ToolListChangedNotificationSchema, this.owner.onToolsChanged);
+    this.#client.onclose = this.owner.onClose;
     this.#client.onerror = (error) => {
       // An SSE stream that comes back by itself is a new session, which nobody has initialised.
       if (error instanceof SseError) void this.close();
-      else if ("url" in this.address) void this.#probe(PING_MS);
+      else if ("url" in this.address) void this.#probe();
     };
+    if (this.#client.transport instanceof SSEClientTransport)
+      this.#keepAlive = setInterval(() => this.#client.ping().catch(() => {}), KEEP_ALIVE_MS).unref();
   }
 
   async #connect(timeout: number): Promise<void> {
@@ -122,7 +130,7 @@ export class Connection {
       const env = { ...withheld, ...address.env } as Record<string, string>;
       const transport = new StdioClientTransport({ ...address, env, stderr: "pipe" });
       transport.stderr?.on("data", (chunk: Buffer) => {
-        this.#stderr = this.listeners.mask(this.#stderr + chunk).slice(-KEPT_STDERR);
+        this.#stderr = this.owner.mask(this.#stderr + chunk).slice(-KEPT_STDERR);
       });
       return connect(transport);
     }
@@ -154,10 +162,10 @@ export class Connection {
   }
 
   /** Ends a session whose server no longer answers, so that its calls fail and it is started again. */
-  async #probe(timeoutMs: number): Promise<void> {
+  async #probe(): Promise<void> {
     if (this.#probing || this.#closing) return;
     this.#probing = true;
-    const { type } = await this.request("ping", {}, { timeoutMs });
+    const { type } = await this.request("ping", {}, { timeoutMs: this.owner.patienceMs() });
     if (type !== "result" && type !== "refused") await this.close();
     this.#probing = false;
   }
@@ -181,9 +189,9 @@ export class Connection {
       SHAPES[method]?.parse(result);
       return { type: "result", result: result as JsonObject };
     } catch (error) {
-      asking.signal?.throwIfAborted();
       const reply = this.#failure(error);
-      if (reply.type === "timeout") void this.#probe(Math.min(timeout, PING_MS));
+      if (reply.type === "timeout" || own.signal.aborted) void this.#probe();
+      asking.signal?.throwIfAborted();
       return reply;
     } finally {
       asking.signal?.removeEventListener("abort", abort);
@@ -212,10 +220,16 @@ export class Connection {
   }
 
   close(): Promise<void> {
-    // A turn later, because the SDK calls back at once and a listener may close it again.
-    this.#closing ??= Promise.resolve()
-      .then(() => this.#client.close())
-      .catch(() => {});
+    this.#closing ??= this.#end().catch(() => {});
     return this.#closing;
+  }
+
+  async #end(): Promise<void> {
+    clearInterval(this.#keepAlive);
+    const { transport } = this.#client;
+    const goodbye =
+      transport instanceof StreamableHTTPClientTransport && transport.terminateSession().catch(() => {});
+    await Promise.race([goodbye, sleep(GOODBYE_MS, undefined, { ref: false })]);
+    await this.#client.close();
   }
 }

@@ -13,6 +13,9 @@ import { Upstream } from "./upstream.js";
 
 /** How long start-up waits for the lists of tools, against which flows and agents are checked. */
 const LISTS_MS = 5_000;
+/** The output says the same in up to three forms, and a model pays for each. */
+const FOR_MODEL =
+  "${{ !has(steps.call.output.text) ? steps.call.output : steps.call.output.structured != null ? steps.call.output.structured : steps.call.output.text }}";
 
 /** The servers of mcp.yaml as it is now, and their tools as actions. */
 class Servers implements Listed {
@@ -121,6 +124,9 @@ export async function openMcpServers(core: Core): Promise<McpServers> {
     source: {
       names: () => [...servers.actions.keys()],
       get: (name) => servers.actions.get(name) ?? servers.standIn(name),
+      // A manager may take days, and the chat goes on meanwhile.
+      holds: false,
+      result: FOR_MODEL,
     },
     tools: () => [...servers.actions.values()],
     onChange: (listener) => void servers.listeners.push(listener),

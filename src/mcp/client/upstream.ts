@@ -65,6 +65,7 @@ export class Upstream {
     if (this.#closed || !this.#current) throw this.#unavailable("it has been stopped");
     const connection: Connection = new Connection(this.settings.address, {
       mask: this.#mask,
+      patienceMs: () => this.settings.timeoutMs,
       onClose: () => this.#drop(connection, "it has stopped"),
       onToolsChanged: () =>
         void this.#relist(connection).catch((error) =>
@@ -74,9 +75,10 @@ export class Upstream {
     this.#current.connection = connection;
     this.#unclosed.add(connection);
     try {
-      await connection.open(Math.max(this.settings.timeoutMs, LEAST_START_MS));
+      const timeoutMs = Math.max(this.settings.timeoutMs, LEAST_START_MS);
+      await connection.open(timeoutMs);
       this.about = this.#mask(toJson(connection.about)) as Connection["about"];
-      await this.#relist(connection);
+      await this.#relist(connection, timeoutMs);
     } catch (error) {
       this.#drop(connection, messageOf(error));
       throw this.#unavailable(messageOf(error));
@@ -106,9 +108,9 @@ export class Upstream {
   }
 
   /** One at a time, so that an older list never replaces a newer one. */
-  #relist(connection: Connection): Promise<void> {
+  #relist(connection: Connection, timeoutMs?: number): Promise<void> {
     const listed = this.#listing.then(async () => {
-      const tools = (await this.list("tools", {}, connection)) as unknown as Tool[];
+      const tools = (await this.list("tools", { timeoutMs }, connection)) as unknown as Tool[];
       if (this.#closed) return;
       this.tools = new Map(tools.map((tool) => [tool.name, tool]));
       this.onTools();
