@@ -1,5 +1,6 @@
 import { addBuiltInActions } from "./actions/index.js";
 import { createAgents } from "./agent/index.js";
+import { createPlanner, type Planner } from "./agent/planner/index.js";
 import type { Agents } from "./agent/types.js";
 import { createApprovals } from "./approvals/approvals.js";
 import { Desk } from "./approvals/desk.js";
@@ -15,6 +16,8 @@ import type { Base, Core } from "./core.js";
 import type { Action } from "./engine/action.js";
 import { createEngine } from "./engine/engine.js";
 import { createActions } from "./engine/registry.js";
+import { openMcpServers } from "./mcp/client/index.js";
+import type { McpServers } from "./mcp/client/types.js";
 import { createPeople } from "./people/people.js";
 import { signInLink } from "./people/sign-in.js";
 import { keepTidy } from "./store/tidy.js";
@@ -24,6 +27,8 @@ import { createVault, type Vault } from "./vault/vault.js";
 export interface App extends Core {
   vault: Vault;
   agents: Agents;
+  planner: Planner;
+  mcp: McpServers;
   triggers: Triggers;
   chats: ChannelService[];
   /** Starts the jobs and, unless told not to, listens to the chats. Cards go out either way. */
@@ -36,6 +41,8 @@ export interface AppOptions {
   clock?: Clock;
   /** The library user's own. */
   actions?: Action[];
+  /** For `validate` and `doctor`: opens the store as a guest, and leaves the flows and agents unread. Never start it. */
+  inspect?: boolean;
 }
 
 /** How long effects in hand get to finish at shutdown. */
@@ -62,19 +69,26 @@ export async function openApp(config: Config, options: AppOptions = {}): Promise
 }
 
 async function wire(config: Config, options: AppOptions, onClose: OnClose): Promise<Omit<App, "close">> {
-  const base = await openBase(config, { clock: options.clock });
+  const base = await openBase(config, { clock: options.clock, guest: options.inspect });
   onClose(() => base.store.close());
   const vault = createVault(base);
   const { core, review } = await wireCore(base, vault, onClose);
 
   addBuiltInActions(core, vault);
-  for (const action of options.actions ?? []) core.actions.add(action);
   const agents = await createAgents(core);
   onClose(() => agents.close());
+  const planner = await createPlanner(core, agents);
+  const mcp = await openMcpServers(core);
+  onClose(() => mcp.close());
+  agents.addTools(mcp.source);
+  // Last, so that they can replace a built-in one.
+  for (const action of options.actions ?? []) core.actions.add(action);
   const triggers = createTriggers(core, vault);
   // Flows are checked against the actions, and agents against the flows.
-  await core.flows.load();
-  await agents.load();
+  if (!options.inspect) {
+    await core.flows.load();
+    await agents.load();
+  }
 
   const chats = await openChats({
     ...core,
@@ -91,7 +105,7 @@ async function wire(config: Config, options: AppOptions, onClose: OnClose): Prom
     onClose(() => Promise.all(chats.map((chat) => chat.stop())));
     await Promise.all(chats.map((chat) => chat.start()));
   }
-  return { ...core, vault, agents, triggers, chats, start };
+  return { ...core, vault, agents, planner, mcp, triggers, chats, start };
 }
 
 async function wireCore(

@@ -4,10 +4,14 @@ import type { AddressInfo } from "node:net";
 import { type App, type AppOptions, openApp } from "./app.js";
 import type { Config } from "./config.js";
 import { CountersignError, messageOf } from "./errors.js";
+import { leaveAddress } from "./http/address.js";
 import { adkRoutes } from "./http/adk/index.js";
 import { chatRoutes } from "./http/chat.js";
+import { planRoutes } from "./http/routes/plans.js";
 import { scheduleRoutes } from "./http/schedules.js";
 import { createHttpApp, type HttpApp } from "./http/server.js";
+import { gatewayRoute } from "./mcp/gateway/route.js";
+import { mcpServerRoute } from "./mcp/server/index.js";
 
 export interface Service {
   app: App;
@@ -18,14 +22,28 @@ export interface Service {
   close(): Promise<void>;
 }
 
+/** Every route of the product. */
+export function openHttp(app: App): HttpApp {
+  return createHttpApp(app, {
+    webhooks: app.chats.flatMap((chat) => chat.router ?? []),
+    routes: [
+      ...chatRoutes(app, app.agents),
+      ...adkRoutes(app, app.agents),
+      ...scheduleRoutes(app.triggers),
+      ...planRoutes(app, app.planner),
+      mcpServerRoute(app),
+      gatewayRoute(app, app.mcp),
+    ],
+  });
+}
+
 export async function serve(config: Config, options?: AppOptions): Promise<Service> {
   const app = await openApp(config, options);
-  const http = createHttpApp(app, {
-    webhooks: app.chats.flatMap((chat) => chat.router ?? []),
-    routes: [...chatRoutes(app, app.agents), ...adkRoutes(app, app.agents), ...scheduleRoutes(app.triggers)],
-  });
+  const http = openHttp(app);
   const server = createServer(http.handler);
+  let forgetAddress = (): void => {};
   const close = async (): Promise<void> => {
+    forgetAddress();
     server.close();
     await http.close();
     server.closeAllConnections();
@@ -35,6 +53,7 @@ export async function serve(config: Config, options?: AppOptions): Promise<Servi
     // The port first: if it is taken, nothing has been set going.
     const url = await listen(server, config);
     await app.start();
+    forgetAddress = leaveAddress(config.dataDir, url, "service");
     return { app, http, url, close };
   } catch (error) {
     await close();
@@ -42,7 +61,7 @@ export async function serve(config: Config, options?: AppOptions): Promise<Servi
   }
 }
 
-async function listen(server: Server, { host, port }: Config): Promise<string> {
+export async function listen(server: Server, { host, port }: Pick<Config, "host" | "port">): Promise<string> {
   try {
     await once(server.listen({ host, port, backlog: 2048 }), "listening");
   } catch (error) {

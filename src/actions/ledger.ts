@@ -8,7 +8,7 @@ import { MAP, NAME, params, TEXT } from "./params.js";
 const LEDGER = { type: "string", pattern: "^[A-Za-z][A-Za-z0-9_-]{0,63}$" };
 
 /** Held until the run next pauses, so a sum stays true until the entry that rests on it is written. */
-function lock({ tx, requester }: InlineContext, ledger: string): Promise<void> {
+function lock({ tx, requester }: InlineContext, ledger: string): Promise<unknown> {
   return tx.lock(`ledger:${ledger}:${requester.id}`);
 }
 

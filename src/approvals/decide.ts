@@ -23,7 +23,9 @@ export function decide(deps: TicketDeps, ticketId: string, given: Decision, acto
       const message = `This request has been edited since you saw it. Check the new values (revision ${ticket.revision}) and decide again.`;
       refuse("conflict", "stale_revision", message);
     }
-    const decision = { ...normalized(ticket, given), reason: checkText(given.reason, "reason") };
+    const decision = Object.assign({}, normalized(ticket, given), {
+      reason: checkText(given.reason, "reason"),
+    });
     const change = changeFor(deps, held, decision, actor, seat);
     return () => {
       addName(ticket, actor.id, deps.people.require(actor).name);

@@ -34,15 +34,15 @@ export class Desk implements TicketDesk {
   ): Promise<string | undefined> {
     const { run, state } = live;
     const after = (ms: number | undefined): number | undefined => (ms === undefined ? undefined : now + ms);
-    const ticket: Ticket = {
-      ...request,
+    // The request is made for this call alone. Spreading it would cost a twentieth of a round trip.
+    const ticket: Ticket = Object.assign(request, {
       id,
       runId: run.id,
       rootId: run.rootId,
       step,
       flow: run.flow,
       definition: run.definition,
-      status: "open",
+      status: "open" as const,
       revision: 0,
       requester: run.requester,
       attachments: run.attachments,
@@ -56,7 +56,7 @@ export class Desk implements TicketDesk {
       escalateAt: after(request.escalate?.afterMs),
       expiresAt: after(request.timeoutMs),
       createdAt: now,
-    };
+    });
     if (request.kind === "approval" && state.inputs !== state.start.inputs)
       ticket.original = differences(state.start.inputs, state.inputs);
     addName(ticket, run.requester, state.start.requester.name as string);
@@ -182,7 +182,7 @@ export function differences(values: JsonObject, other: JsonObject): JsonObject {
 }
 
 export function addName(ticket: Ticket, id: string, name: string | undefined): void {
-  if (name && name !== id) ticket.names = { ...ticket.names, [id]: name };
+  if (name && name !== id) ticket.names[id] = name;
 }
 
 function seat(ticket: Ticket, roster: Roster, { directory }: Company): void {
@@ -190,9 +190,7 @@ function seat(ticket: Ticket, roster: Roster, { directory }: Company): void {
   ticket.waitingOn = roster.waitingOn;
   const before = ticket.involved.filter((id) => id !== ANYONE);
   ticket.involved = [...new Set([...before, ...roster.seats, ...roster.waitingOn])];
-  const named = ticket.involved.flatMap((id) => directory?.get(id) ?? []);
-  const names = named.filter(({ id, name }) => name !== id).map(({ id, name }) => [id, name]);
-  ticket.names = { ...ticket.names, ...Object.fromEntries(names) };
+  for (const id of ticket.involved) addName(ticket, id, directory?.get(id)?.name);
 }
 
 async function noteEarlierApprovals(tx: Tx, ticket: Ticket): Promise<void> {

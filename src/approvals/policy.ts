@@ -42,7 +42,7 @@ function holders(entry: string, policy: Policy, directory: Directory | undefined
     return policy.kind === "breakpoint" ? [ANYONE, requester] : [ANYONE];
   }
   const listed = (ids: (string | undefined)[]): string[] =>
-    ids.flatMap((id) => (id && directory.get(id)?.id) || []);
+    ids.filter((id): id is string => id !== undefined && directory.get(id) !== undefined);
   const admins = (): string[] => directory.people.filter((person) => person.admin).map((person) => person.id);
   if (entry === "requester") return listed([requester]);
   if (entry === "manager") return listed([directory.get(requester)?.manager]);
@@ -57,7 +57,8 @@ function holders(entry: string, policy: Policy, directory: Directory | undefined
 export function rosterOf(policy: Policy, company: Company): Roster {
   const { directory } = company;
   const seatsOf = (entries: string[]): string[] => {
-    const all = new Set(entries.flatMap((entry) => holders(entry, policy, directory)));
+    const all = new Set<string>();
+    for (const entry of entries) for (const id of holders(entry, policy, directory)) all.add(id);
     if (!allowsRequester(policy)) all.delete(policy.requester);
     return [...all];
   };
@@ -74,9 +75,11 @@ export function rosterOf(policy: Policy, company: Company): Roster {
   const roster: Roster = { seats, needed, votes, waitingOn: [] };
   const free = seats.filter((seat) => !votes.some((vote) => vote.seat === seat));
   // Each free seat waits on the last person in its line of stand-ins who can still use it.
-  roster.waitingOn = [...new Set(free.flatMap((seat) => usersOf(seat, policy, roster, company).slice(-1)))];
-  const possible =
-    votes.length + free.filter((seat) => usersOf(seat, policy, roster, company).length > 0).length;
+  const users = free
+    .map((seat) => usersOf(seat, policy, roster, company).at(-1))
+    .filter((id) => id !== undefined);
+  roster.waitingOn = [...new Set(users)];
+  const possible = votes.length + users.length;
   if (!anyone && possible < needed) roster.problem = problemOf(policy, directory, possible, needed);
   return roster;
 }

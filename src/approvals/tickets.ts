@@ -42,11 +42,13 @@ export async function changeTicket(
   check: (held: Held) => () => Promise<void>,
 ): Promise<Changed> {
   const outcome = await store.transaction(async (tx) => {
-    const { rootId, runId } = (await tx.tickets.get(ticketId)) ?? unknownTicket();
-    return drive.family(tx, rootId, async (session): Promise<Changed | CountersignError> => {
+    const glimpsed = (await tx.tickets.get(ticketId)) ?? unknownTicket();
+    const { rootId, runId } = glimpsed;
+    const contended = (await tx.lock(rootId)) !== false;
+    return drive.locked(tx, async (session): Promise<Changed | CountersignError> => {
       const live = await session.load(runId);
-      await session.catchUp(live);
-      const ticket = (await tx.tickets.get(ticketId)) ?? unknownTicket();
+      const stale = (await session.catchUp(live)) || contended;
+      const ticket = stale ? ((await tx.tickets.get(ticketId)) ?? unknownTicket()) : glimpsed;
       if (ticket.status === "open" && (ticket.expiresAt ?? Infinity) <= session.world.now) {
         desk.audit(tx, ticket, "expiry", SYSTEM);
         await desk.settle(session, live, ticket, { outcome: "expired" });

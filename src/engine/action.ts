@@ -89,8 +89,11 @@ export class ActionError extends Error {
   constructor(
     readonly code: string,
     message: string,
-    /** `final`: another attempt cannot help. `gate`: no handler may let the run go on. */
-    readonly options: { final?: boolean; gate?: boolean } = {},
+    /**
+     * `final`: another attempt cannot help. `gate`: no handler may let the run go on.
+     * `answered`: the other side is up and said no, so its circuit breaker does not count this.
+     */
+    readonly options: { final?: boolean; gate?: boolean; answered?: boolean } = {},
   ) {
     super(message);
   }

@@ -20,7 +20,7 @@ type Of<Type extends RunEvent["type"]> = Extract<RunEvent, { type: Type }>;
 
 /** Rebuilds a run from its events alone. It performs nothing. */
 export function fold(id: string, flow: FlowDefinition, events: RunEvent[]): RunState {
-  const [start, ...rest] = events;
+  const start = events[0];
   if (start?.type !== "run_started") throw new Error(`The history of run ${id} has no start.`);
   const state: RunState = {
     id,
@@ -44,7 +44,7 @@ export function fold(id: string, flow: FlowDefinition, events: RunEvent[]): RunS
     agenda: new Set(),
   };
   startBlock(state, state.main);
-  for (const event of rest) apply(state, event);
+  for (const event of events.slice(1)) apply(state, event);
   return state;
 }
 

@@ -10,7 +10,13 @@ type Placement = Pick<Block, "key" | "owner" | "outer" | "item" | "index" | "err
 
 export function newBlock(steps: Step[], prefix: string, placement: Placement): Block {
   const block: Block = {
-    ...placement,
+    // Spelt out, because V8 makes a slow object of a spread that is followed by more keys.
+    key: placement.key,
+    owner: placement.owner,
+    outer: placement.outer,
+    item: placement.item,
+    index: placement.index,
+    error: placement.error,
     nodes: [],
     plan: planOf(steps),
     active: new Set(),

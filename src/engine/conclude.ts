@@ -81,9 +81,9 @@ function checked({ node }: At, outcome: Outcome): Outcome {
 export function end(
   { node }: At,
   outcome: Outcome,
-  more: Pick<StepEnded, "vars" | "jump" | "endsRun"> = {},
+  { vars, jump, endsRun }: Pick<StepEnded, "vars" | "jump" | "endsRun"> = {},
 ): Move {
-  return { event: { type: "step_ended", step: node.path, outcome, ...more } };
+  return { event: { type: "step_ended", step: node.path, outcome, vars, jump, endsRun } };
 }
 
 export function endAndRoute(at: At, outcome: Outcome): Move {

@@ -7,7 +7,7 @@ import { ActionError } from "./action.js";
 import type { Outcome } from "./events.js";
 import { mayHoldGate } from "./gates.js";
 import { type At, completed } from "./moves.js";
-import { scopeOf } from "./scope.js";
+import { scopeOf, scopeWith } from "./scope.js";
 import type { Block, Node } from "./state.js";
 
 /** A container starts the block with this key, ends with this outcome, or waits. */
@@ -90,11 +90,10 @@ function repeatProgress({ state, node, world }: At, { repeat }: RepeatStep): Pro
 /** Before the first pass the loop's own steps exist, and are pending. */
 function beforePass(scope: Scope, { steps }: RepeatStep["repeat"], index: number): Scope {
   const pending = { status: "pending", output: null, error: null };
-  return {
-    ...scope,
+  return scopeWith(scope, {
     index,
     step: (id) => scope.step(id) ?? (steps.some((s) => s.id === id) ? pending : undefined),
-  };
+  });
 }
 
 function parallelProgress(node: Node, { parallel }: ParallelStep): Progress {

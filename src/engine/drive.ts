@@ -8,8 +8,8 @@ export class Drive {
     private readonly store: Store,
   ) {}
 
-  /** For a run that is being made, and so needs no lock. */
-  async fresh<T>(tx: Tx, work: (session: Session) => Promise<T>): Promise<T> {
+  /** For a caller that holds the root's lock, or is making the run and so needs none. */
+  async locked<T>(tx: Tx, work: (session: Session) => Promise<T>): Promise<T> {
     const session = new Session(this.deps, tx);
     const value = await work(session);
     await session.flush();
@@ -18,7 +18,7 @@ export class Drive {
 
   async family<T>(tx: Tx, rootId: string, work: (session: Session) => Promise<T>): Promise<T> {
     await tx.lock(rootId);
-    return this.fresh(tx, work);
+    return this.locked(tx, work);
   }
 
   /** Lets `work` add to the run, and then takes the run as far as it can go. */

@@ -1,7 +1,7 @@
 import type { Core } from "../core.js";
 import { kindOf } from "../flow/steps.js";
 import type { ActionStep, AgentStep, FlowDefinition } from "../flow/types.js";
-import { newId } from "../ids.js";
+import { newRunId, newTicketId } from "../ids.js";
 import type { Json, JsonObject } from "../json.js";
 import type { Actor } from "../people/types.js";
 import type { Tx } from "../store/types.js";
@@ -99,12 +99,12 @@ class Walk {
     private readonly requester: JsonObject,
     private readonly actor: Actor,
   ) {
-    this.#world = { now: core.clock.now(), newId, random: () => 0 };
+    this.#world = { now: core.clock.now(), newRunId, newTicketId, random: () => 0 };
   }
 
   async run(flow: FlowDefinition, inputs: unknown, prefix: string): Promise<ChildResult | undefined> {
     const { now } = this.#world;
-    const id = newId("dry");
+    const id = newRunId();
     const state = fold(id, flow, [
       { type: "run_started", ...opening(id, flow, inputs, this.requester, now), at: now },
     ]);

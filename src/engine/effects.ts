@@ -13,7 +13,7 @@ import { masker } from "./mask.js";
 import { type At, type Move, openTicket } from "./moves.js";
 import { interruption } from "./reducer.js";
 import { crashRequest } from "./requests.js";
-import { scopeOf } from "./scope.js";
+import { scopeOf, scopeWith } from "./scope.js";
 import { type EffectJob, effectKey, type Live, type Session, STOP_TOPIC } from "./session.js";
 import { actionInput, actionNameOf, secretsOf } from "./start.js";
 import type { Node } from "./state.js";
@@ -110,7 +110,7 @@ async function begin(
     try {
       if (secrets instanceof Error) throw secrets;
       if (!action) throw unknownAction(deps.actions, actionNameOf(step));
-      const scope = Object.assign(scopeOf(live.state, node.block, at.world.now), { secrets });
+      const scope = scopeWith(scopeOf(live.state, node.block, at.world.now), { secrets });
       const given = secrets ? actionInput(step, scope) : (node.input ?? {});
       const context = stepContext(
         live.run,

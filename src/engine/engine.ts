@@ -3,7 +3,7 @@ import type { Base } from "../core.js";
 import { CountersignError } from "../errors.js";
 import { allSteps } from "../flow/steps.js";
 import type { FlowDefinition } from "../flow/types.js";
-import { newId } from "../ids.js";
+import { newRunId } from "../ids.js";
 import { digest, type JsonObject } from "../json.js";
 import type { Actor, People } from "../people/types.js";
 import type { Reader, Tx } from "../store/types.js";
@@ -65,7 +65,7 @@ export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive }
     const { actor, idempotencyKey } = request;
     const person = people.require(actor);
     const flow = typeof request.flow === "string" ? flows.require(request.flow) : request.flow;
-    const id = newId("r");
+    const id = newRunId();
     const start = opening(id, flow, request.inputs, requesterOf(person), clock.now());
     if (request.breakpoints?.length) {
       people.requireAdmin(actor, "set breakpoints");
@@ -77,13 +77,13 @@ export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive }
       idempotencyKey && (await claimKey(tx, [person.id, idempotencyKey], [flow.name, start.inputs], id));
     if (earlier) return view(earlier, tx);
 
-    return drive.fresh(tx, async (session) => {
+    return drive.locked(tx, async (session) => {
       const at = session.world.now;
       const row = {
         id,
         rootId: id,
         requester: person.id,
-        origin: { channel: actor.channel, ...request.origin },
+        origin: Object.assign({ channel: actor.channel }, request.origin),
         attachments,
       };
       const live = await session.create(row, flow, [{ type: "run_started", ...start, at }]);
@@ -183,8 +183,8 @@ export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive }
       const kept = events.slice(0, length - (events[length - 1]?.type === "run_ended" ? 1 : 0));
       const { requester, attachments, origin } = original;
       return store.transaction((tx) =>
-        drive.fresh(tx, async (session) => {
-          const id = newId("r");
+        drive.locked(tx, async (session) => {
+          const id = newRunId();
           const row = {
             id,
             rootId: id,

@@ -65,9 +65,9 @@ export class History {
     return kept?.version === run.version ? kept : this.#fold(reader, run);
   }
 
-  giveBack(run: Run, state: RunState): void {
+  giveBack(tx: Tx, run: Run, state: RunState): void {
     const worthKeeping = run.status === "running" || (run.status === "waiting" && run.version > LONG_HISTORY);
-    if (worthKeeping) keep(this.#states, run.id, state, KEPT_STATES);
+    if (worthKeeping) tx.afterCommit(() => keep(this.#states, run.id, state, KEPT_STATES));
   }
 
   async #fold(reader: Reader, run: Run): Promise<RunState> {

@@ -93,7 +93,11 @@ export function invoke({ action, input, context, memo, mask, store }: Invocation
 export function failure(error: unknown, mask: (text: string) => string): Exit {
   const cause = failureOf(error, mask);
   const outcome: Outcome = cause.code === "rejected" ? { status: "rejected", error: cause } : failed(cause);
-  return { move: (at) => conclude(at, outcome), ending: "failed", outage: !cause.final };
+  return {
+    move: (at) => conclude(at, outcome),
+    ending: "failed",
+    outage: !cause.final && !(error instanceof ActionError && error.options.answered),
+  };
 }
 
 export function parkKey(name: string): string {

@@ -7,7 +7,8 @@ import type { StepFailure, TicketRequest } from "./types.js";
 /** All that the reducer takes from outside. With the same one, the same state gives the same move. */
 export interface World {
   now: number;
-  newId(prefix: string): string;
+  newTicketId(): string;
+  newRunId(): string;
   random(): number;
 }
 
@@ -45,7 +46,7 @@ export function openTicket(
   request: TicketRequest,
   key?: string,
 ): Move {
-  const id = world.newId("t");
+  const id = world.newTicketId();
   return {
     event: { type: "ticket_opened", step: node.path, ticket: id, purpose, key },
     effect: { type: "open_ticket", node, id, request },
@@ -62,7 +63,7 @@ export function runChild(
   const { child } = node;
   const ending = child?.key === call.key && !child?.unborn ? child?.result?.status : undefined;
   const earlier = ending === "failed" || ending === "cancelled" ? child?.run : undefined;
-  const id = earlier ?? world.newId("r");
+  const id = earlier ?? world.newRunId();
   return {
     event: { type: "child_started", step: node.path, run: id, ...call },
     effect: earlier ? { type: "resume_child", run: id } : { type: "start_child", node, id, flow, inputs },

@@ -122,7 +122,7 @@ export function interruption({ node }: At): Outcome {
 function whenOverdue(state: RunState, world: World): Move | undefined {
   if (runDeadline(state) > world.now) return undefined;
   if (state.flow.on_timeout === "ask") {
-    const id = world.newId("t");
+    const id = world.newTicketId();
     return {
       event: { type: "run_overdue", ticket: id },
       effect: { type: "open_ticket", id, request: overdueRequest(state) },

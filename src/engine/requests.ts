@@ -39,10 +39,8 @@ function shown(templates: Record<string, Template> | undefined, scope: Scope): J
 
 /** A `show` value never takes the place of an input, since the card must show every input. */
 function besideInputs(state: RunState, show: JsonObject | undefined): JsonObject {
-  const extra = Object.entries(show ?? {}).map(([k, v]) => [
-    Object.hasOwn(state.inputs, k) ? `${k} (note)` : k,
-    v,
-  ]);
+  if (!show) return state.inputs;
+  const extra = Object.entries(show).map(([k, v]) => [Object.hasOwn(state.inputs, k) ? `${k} (note)` : k, v]);
   return { ...state.inputs, ...Object.fromEntries(extra) };
 }
 
@@ -63,7 +61,7 @@ export function approvalRequest({ state, node }: At, step: ApprovalStep, scope: 
     const prompt = "Asked again, because an admin changed or forked this request.";
     return { kind: "approval", ...gate, prompt, values: besideInputs(state, show) };
   }
-  const { show, ...gate } = gateOf(state, step, scope);
+  const { title, approvers, quorum, show } = gateOf(state, step, scope);
   // A free edit here would change what an ancestor's gate has approved.
   const rules = Object.entries(editRulesOf(approval)).filter(
     ([, r]) => r === "lower" || !state.start.child?.underGate,
@@ -71,7 +69,9 @@ export function approvalRequest({ state, node }: At, step: ApprovalStep, scope: 
   const escalate = approval?.escalate;
   return {
     kind: "approval",
-    ...gate,
+    title,
+    approvers,
+    quorum,
     prompt: approval?.description && interpolateText(approval.description, scope),
     values: besideInputs(state, show),
     editable: rules.length > 0 ? Object.fromEntries(rules) : undefined,

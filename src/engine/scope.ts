@@ -2,7 +2,7 @@ import { CountersignError, messageOf } from "../errors.js";
 import { parseDuration } from "../flow/duration.js";
 import { interpolateText } from "../flow/expression.js";
 import type { Duration, Scope } from "../flow/types.js";
-import { type JsonObject, sha256 } from "../json.js";
+import { type Json, type JsonObject, sha256 } from "../json.js";
 import { ActionError } from "./action.js";
 import type { Outcome } from "./events.js";
 import { type Block, type Node, nodeIn, type RunState } from "./state.js";
@@ -10,32 +10,66 @@ import type { StepFailure } from "./types.js";
 
 /** What expressions see from inside `block`. `own` is a step's result before it has been stored. */
 export function scopeOf(state: RunState, block: Block, now: number, own?: [Node, Outcome]): Scope {
-  const blocks: Block[] = [];
-  for (let b: Block | undefined = block; b; b = b.outer) blocks.push(b);
-  if (state.ending) blocks.push(...state.hooks.values());
-  return {
-    inputs: state.inputs,
-    requested: state.start.inputs,
-    requester: state.start.requester,
-    vars: state.vars,
-    get run() {
-      return runVariable(state, now);
-    },
-    item: blocks.find((b) => b.item !== undefined)?.item,
-    index: blocks.find((b) => b.index !== undefined)?.index,
-    error: errorVariable(own?.[1].error ?? blocks.find((b) => b.error)?.error) ?? undefined,
-    stepIds: () => blocks.flatMap((b) => [...b.plan.indexOf.keys()]),
-    step(id) {
-      for (const b of blocks) {
-        const node = nodeIn(b, id);
-        if (!node) continue;
-        const last = node === own?.[0] ? own[1] : node.last;
-        const status = last?.status ?? (b.outcome ? "skipped" : "pending");
-        return { status, output: last?.output ?? null, error: errorVariable(last?.error) };
-      }
-      return undefined;
-    },
-  };
+  return new RunScope(state, block, now, own);
+}
+
+/** Works out only what an expression asks for. */
+class RunScope implements Scope {
+  readonly inputs: JsonObject;
+  readonly requested: JsonObject;
+  readonly requester: JsonObject;
+  vars: JsonObject;
+  index: number | undefined;
+  private readonly blocks: Block[] = [];
+
+  constructor(
+    private readonly state: RunState,
+    block: Block,
+    private readonly now: number,
+    private readonly own?: [Node, Outcome],
+  ) {
+    this.inputs = state.inputs;
+    this.requested = state.start.inputs;
+    this.requester = state.start.requester;
+    this.vars = state.vars;
+    for (let b: Block | undefined = block; b; b = b.outer) {
+      this.blocks.push(b);
+      this.index ??= b.index;
+    }
+    if (state.ending) this.blocks.push(...state.hooks.values());
+  }
+
+  get run(): JsonObject {
+    return runVariable(this.state, this.now);
+  }
+
+  get item(): Json | undefined {
+    return this.blocks.find((block) => block.item !== undefined)?.item;
+  }
+
+  get error(): JsonObject | undefined {
+    return errorVariable(this.own?.[1].error ?? this.blocks.find((block) => block.error)?.error) ?? undefined;
+  }
+
+  stepIds(): string[] {
+    return this.blocks.flatMap((block) => [...block.plan.indexOf.keys()]);
+  }
+
+  step(id: string): JsonObject | undefined {
+    for (const block of this.blocks) {
+      const node = nodeIn(block, id);
+      if (!node) continue;
+      const last = node === this.own?.[0] ? this.own[1] : node.last;
+      const status = last?.status ?? (block.outcome ? "skipped" : "pending");
+      return { status, output: last?.output ?? null, error: errorVariable(last?.error) };
+    }
+    return undefined;
+  }
+}
+
+/** The same scope with some of its variables replaced. */
+export function scopeWith(scope: Scope, changes: Partial<Scope>): Scope {
+  return Object.assign(Object.create(scope), changes);
 }
 
 function runVariable(state: RunState, now: number): JsonObject {
@@ -76,7 +110,8 @@ const LONGEST_MESSAGE = 2_000;
 
 export function failureOf(error: unknown, mask = (text: string): string => text): StepFailure {
   const message = mask(messageOf(error)).slice(0, LONGEST_MESSAGE);
-  if (error instanceof ActionError) return { code: error.code, message, ...error.options };
+  if (error instanceof ActionError)
+    return { code: error.code, message, final: error.options.final, gate: error.options.gate };
   if (error instanceof CountersignError) return { code: error.code, message, final: error.status < 429 };
   return { code: "action_failed", message };
 }

@@ -2,7 +2,7 @@ import type { Catalog } from "../catalog/types.js";
 import type { Clock } from "../clock.js";
 import { assertNever, CountersignError } from "../errors.js";
 import type { ActionStep, AgentStep, FlowDefinition } from "../flow/types.js";
-import { newId } from "../ids.js";
+import { newRunId, newTicketId } from "../ids.js";
 import type { Json } from "../json.js";
 import { LIMITS } from "../limits.js";
 import type { Tx } from "../store/types.js";
@@ -90,7 +90,7 @@ export class Session {
     private readonly deps: SessionDeps,
     readonly tx: Tx,
   ) {
-    this.world = { now: deps.clock.now(), newId, random: Math.random };
+    this.world = { now: deps.clock.now(), newRunId, newTicketId, random: Math.random };
   }
 
   async load(id: string): Promise<Live> {
@@ -113,15 +113,15 @@ export class Session {
   ): Promise<Live> {
     const { now } = this.world;
     const definition = await this.deps.history.pin(this.tx, flow);
-    const run: Run = {
-      ...row,
+    const fresh = {
       flow: flow.name,
       definition,
       status: "running",
       version: 0,
       createdAt: now,
       updatedAt: now,
-    };
+    } as const;
+    const run: Run = Object.assign(row, fresh);
     return this.#hold({ run, state: fold(row.id, flow, events), events });
   }
 
@@ -135,7 +135,8 @@ export class Session {
   }
 
   record(live: Live, body: EventBody): void {
-    const event = Object.assign(body, { at: this.world.now });
+    const event = body as RunEvent;
+    event.at = this.world.now;
     apply(live.state, event);
     live.events.push(event);
     live.run.updatedAt = event.at;
@@ -151,10 +152,13 @@ export class Session {
     for (let next: Live | undefined = live; next; ) next = await this.#advanceOne(next);
   }
 
-  /** Fires the timers that are due in the run and its ancestors, which may end what is about to be decided. */
-  async catchUp(live: Live): Promise<void> {
-    if (live.run.parent) await this.catchUp(await this.load(live.run.parent.runId));
-    if ((live.run.wakeAt ?? Infinity) <= this.world.now) await this.advance(live);
+  /** Fires the timers that are due in the run and its ancestors, and says whether there were any. */
+  async catchUp(live: Live): Promise<boolean> {
+    const above =
+      live.run.parent !== undefined && (await this.catchUp(await this.load(live.run.parent.runId)));
+    const due = (live.run.wakeAt ?? Infinity) <= this.world.now;
+    if (due) await this.advance(live);
+    return above || due;
   }
 
   /** Gives the parent, if it now has something to do. */
@@ -306,7 +310,7 @@ export class Session {
     const changed: Live[] = [];
     for (const live of this.#runs.values()) {
       if (await this.#store(live)) changed.push(live);
-      tx.afterCommit(() => deps.history.giveBack(live.run, live.state));
+      deps.history.giveBack(tx, live.run, live.state);
     }
     for (const { run, state, events } of changed) {
       const change = { run, flow: state.flow, events, view: () => viewOf(run, state) };
@@ -319,7 +323,8 @@ export class Session {
     const { tx } = this;
     if (events.length === 0 && run.status === stored && !rearm) return false;
     const [length, wokeAt] = [run.version, run.wakeAt];
-    Object.assign(run, { version: state.version, wakeAt: nextWake(state) });
+    run.version = state.version;
+    run.wakeAt = nextWake(state);
     await tx.streams.append(run.id, length, events);
     await (length === 0 ? tx.runs.add(run) : tx.runs.update(run));
     const key = `wake:${run.id}`;

@@ -6,7 +6,7 @@ import { breaksAt, conclude, end } from "./conclude.js";
 import { caseOf, itemsOf } from "./containers.js";
 import { type At, completed, failed, type Move, openTicket } from "./moves.js";
 import { approvalRequest, breakpointRequest, questionRequest, taskRequest } from "./requests.js";
-import { durationIn, failureOf, scopeOf } from "./scope.js";
+import { durationIn, failureOf, scopeOf, scopeWith } from "./scope.js";
 import { isStopped, type Node, nodeIn } from "./state.js";
 
 /** Starts a pending step, or skips it, once the steps that it waits for have ended. */
@@ -93,10 +93,10 @@ export function actionInput(step: ActionStep | AgentStep, scope: Scope): Json {
   if (names.length === 0) input = interpolate(template, scope);
   else {
     try {
-      input = interpolate(template, {
-        ...scope,
-        secrets: Object.fromEntries(names.map((n) => [n, `[secret ${n}]`])),
-      });
+      input = interpolate(
+        template,
+        scopeWith(scope, { secrets: Object.fromEntries(names.map((n) => [n, `[secret ${n}]`])) }),
+      );
     } catch {
       // The expression may need the real value. It is evaluated for good when the effect is performed.
       input = template;

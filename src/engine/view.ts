@@ -5,8 +5,9 @@ import type { ChildResult, Run, RunView, StepDetail, StepFailure, StepStatus, St
 function statusOf(node: Node): StepStatus {
   if (node.phase === "ended") return node.last?.status ?? "skipped";
   if (node.phase === "pending") return node.block.outcome ? "skipped" : "pending";
+  if (node.openBlocks === 0) return isBusy(node) ? "running" : "waiting";
   const inner = [...node.blocks, node.fallback].flatMap((block) => [...(block?.active ?? [])]);
-  return isBusy(node) || inner.some((child) => statusOf(child) === "running") ? "running" : "waiting";
+  return inner.some((child) => statusOf(child) === "running") ? "running" : "waiting";
 }
 
 function stepView(node: Node): StepView {
@@ -22,12 +23,13 @@ function topBlocks(state: RunState): Block[] {
 }
 
 export function ownTickets(state: RunState): string[] {
-  const ids = [...state.active].flatMap((node) => node.ticket?.id ?? []);
+  const ids: string[] = [];
+  for (const { ticket } of state.active) if (ticket) ids.push(ticket.id);
   return state.overdueTicket ? [...ids, state.overdueTicket] : ids;
 }
 
 export function liveChildren(state: RunState): string[] {
-  return [...state.active].flatMap((node) => (hasLiveChild(node) ? (node.child?.run ?? []) : []));
+  return [...state.active].filter(hasLiveChild).map((node) => node.child?.run as string);
 }
 
 export function resultOf({ id, ended }: RunState): ChildResult | undefined {
@@ -43,7 +45,8 @@ function ownReason(error: StepFailure | null): string | null {
 
 export function viewOf(run: Run, state: RunState, ticketIds = ownTickets(state)): RunView {
   const result = resultOf(state);
-  const nodes = topBlocks(state).flatMap((block) => block.nodes);
+  const steps: RunView["steps"] = {};
+  for (const block of topBlocks(state)) for (const node of block.nodes) steps[node.path] = stepView(node);
   return {
     runId: run.id,
     flow: run.flow,
@@ -52,7 +55,7 @@ export function viewOf(run: Run, state: RunState, ticketIds = ownTickets(state))
     inputs: state.inputs,
     ticketId: ticketIds[0] ?? null,
     ticketIds,
-    steps: Object.fromEntries(nodes.map((node) => [node.path, stepView(node)])),
+    steps,
     outputs: result?.outputs ?? null,
     reply: result?.reply ?? null,
     error: result?.status === "failed" ? result.error : null,

@@ -86,7 +86,7 @@ function fromOutside(state, world) {
 /** Runs to the end. With `forget`, the state is thrown away after each event and rebuilt from stored text. */
 function play(flow, forget) {
   const events = [{ type: "run_started", inputs: {}, requester: { id: "employee" }, at: 0 }];
-  const world = { now: 0, newId: () => `t${events.length}`, random: () => 0.5 };
+  const world = { now: 0, newTicketId: () => `t${events.length}`, random: () => 0.5 };
   let state = fold("r", flow, events);
   const record = (event) => {
     events.push(JSON.parse(JSON.stringify({ ...event, at: world.now })));
