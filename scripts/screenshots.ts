@@ -106,7 +106,7 @@ async function forTheDocs(runId: string) {
   await shoot(await open("cfo", `/runs/${runId}`), join(images, "run.png"));
   await shoot(await open("cfo", "/insight", DESKTOP, "dark"), join(images, "insight.png"));
 
-  const page = await open("employee", "/", { ...DESKTOP, height: 680 });
+  const page = await open("employee", "/", { ...DESKTOP, height: 710 });
   await chat(page, "Reimburse $200 for conference travel", "Waiting for Team Lead");
   const [ticket] = (await approvals.inbox(as("lead"), { search: "conference travel" })).items;
   await approvals.decide(ticket?.id ?? "", { decision: "approve" }, as("lead"));

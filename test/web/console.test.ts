@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, test } from "vitest";
+import { afterAll, beforeAll, describe, test, vi } from "vitest";
 import { ROOT } from "../support/app.js";
 import { adminStories } from "./admin.js";
 import { findChromium } from "./chromium.js";
@@ -13,7 +13,10 @@ if (findChromium() || process.env.CI) {
   beforeAll(async () => {
     if (process.env.COUNTERSIGN_BUILT) return;
     const { build } = await import("vite");
+    // Under NODE_ENV=test, vite would make a development build.
+    vi.stubEnv("NODE_ENV", "production");
     await build({ configFile: join(ROOT, "vite.config.ts"), logLevel: "warn" });
+    vi.unstubAllEnvs();
   });
   afterAll(closeBrowser);
 
