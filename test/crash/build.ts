@@ -1,5 +1,5 @@
-import { readFile } from "node:fs/promises";
-import { join, relative, sep } from "node:path";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { build } from "esbuild";
 
@@ -38,20 +38,22 @@ const EXTERNAL = [
   ...["openai", "@anthropic-ai/sdk", "@slack/bolt", "typescript"],
 ];
 
+export function withoutSafeguard(name) {
+  const [file, pattern, replacement] = SAFEGUARDS[name];
+  const path = join(SOURCE, file);
+  const contents = readFileSync(path, "utf8");
+  if (!pattern.test(contents))
+    throw new Error(`src/${file} no longer holds ${pattern}. Update "${name}" in build.ts.`);
+  return { path, contents: contents.replace(pattern, replacement) };
+}
+
 /** Bundles the service's source into one file in `dir`, `without` one of the safeguards if that is given. */
 export async function bundle(dir, without = undefined) {
-  const [file, pattern, replacement] = without ? SAFEGUARDS[without] : [];
-  let removed = false;
-  async function load({ path }) {
-    let contents = await readFile(path, "utf8");
-    if (relative(SOURCE, path).replaceAll(sep, "/") === file) {
-      removed = pattern.test(contents);
-      contents = contents.replace(pattern, replacement);
-    }
-    return {
-      contents: contents.replaceAll(/(?<!")import\.meta\.url/g, JSON.stringify(pathToFileURL(path))),
-      loader: "ts",
-    };
+  const changed = without && withoutSafeguard(without);
+  function load({ path }) {
+    const source = path === changed?.path ? changed.contents : readFileSync(path, "utf8");
+    const url = JSON.stringify(pathToFileURL(path));
+    return { contents: source.replaceAll(/(?<!")import\.meta\.url/g, url), loader: "ts" };
   }
   const outfile = join(dir, "service.js");
   await build({
@@ -62,6 +64,5 @@ export async function bundle(dir, without = undefined) {
     footer: { js: "})" },
     plugins: [{ name: "source", setup: (plugin) => plugin.onLoad({ filter: /\.ts$/ }, load) }],
   });
-  if (without && !removed) throw new Error(`src/${file} no longer holds ${pattern}. Update "${without}".`);
   return outfile;
 }

@@ -28,8 +28,8 @@ export function createCrowd({ seed, requests, telegram, api, violation }) {
   }
 
   /** Sent until it gets an answer that is not an outage. `answered` learns whether an earlier try may have arrived. */
-  function post(who, path, body, answered, key = undefined) {
-    errands.push({ send: () => api("POST", path, who, body, key), answered, tries: 0 });
+  function post(who, path, body, answered, request = undefined) {
+    errands.push({ send: () => api("POST", path, who, body, request?.ref), answered, request, tries: 0 });
   }
 
   async function attempt(errand) {
@@ -38,7 +38,7 @@ export function createCrowd({ seed, requests, telegram, api, violation }) {
     errand.busy = false;
     errand.tries++;
     if (reply?.status === 500) violation("error", `The service answered 500: ${reply.body.detail}`);
-    if (reply?.status === 503) crowd.unavailable++;
+    if (errand.request) errand.request.answer = reply?.status;
     if (!reply || reply.status >= 500) return;
     errands = errands.filter((other) => other !== errand);
     errand.answered(reply, errand.tries > 1);
@@ -54,8 +54,8 @@ export function createCrowd({ seed, requests, telegram, api, violation }) {
       request.acknowledged = body.ticket_id ?? true;
     };
     if (door === "telegram") telegram.user(chatOf(requester)).says(message);
-    else if (door === "chat") post(requester, "/chat", { session_id: ref, message }, acknowledged, ref);
-    else post(requester, "/api/runs", { flow, inputs: { ref, amount } }, acknowledged, ref);
+    else if (door === "chat") post(requester, "/chat", { session_id: ref, message }, acknowledged, request);
+    else post(requester, "/api/runs", { flow, inputs: { ref, amount } }, acknowledged, request);
     return request;
   }
 
@@ -97,13 +97,11 @@ export function createCrowd({ seed, requests, telegram, api, violation }) {
     if (planned && !planned.cast) vote(request, planned, message, about);
   }
 
-  const crowd = {
-    ask,
+  return {
+    ask: (count = 1) => Array.from({ length: count }, ask),
     look,
     /** Every card that was ever posted, with what it said then. */
     cards,
-    /** How many calls were answered 503. */
-    unavailable: 0,
     errands: () => errands.length,
     /** Reads what has arrived, and sends what is due. */
     act() {
@@ -112,5 +110,4 @@ export function createCrowd({ seed, requests, telegram, api, violation }) {
       for (const errand of errands) if (!errand.busy) attempt(errand);
     },
   };
-  return crowd;
 }

@@ -107,7 +107,7 @@ export async function crash(
   };
   // One life in peace, whose compiled code makes the others cheap.
   rig.start();
-  for (let n = 0; n < 3; n++) rig.crowd.ask();
+  rig.crowd.ask(3);
   await rig.settle();
   await rig.life.tell({ keepCode: true });
   await rig.life.kill();

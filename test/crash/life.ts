@@ -4,13 +4,13 @@ import { fileURLToPath } from "node:url";
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 
-/** One process of the service, standing by until it is told to start. `onLog` gets what it writes to standard error. */
-export function spawnLife(bundle, env, onLog) {
+/** One process of the service, standing by until it is told to start. `log` is a file descriptor. */
+export function spawnLife(bundle, env, log) {
   // A process that lives for a second gains nothing from the optimising compilers.
   const flags = ["--no-opt", "--liftoff-only", "--single-threaded-gc", "--require", here("preload.cjs")];
   const child = spawn(process.execPath, [...flags, here("boot.cjs"), bundle], {
     env,
-    stdio: ["ignore", "pipe", "pipe", "ipc"],
+    stdio: ["ignore", "pipe", log, "ipc"],
     // Out of reach of Ctrl-C, which is meant for the harness.
     detached: true,
   });
@@ -19,7 +19,6 @@ export function spawnLife(bundle, env, onLog) {
     output += chunk;
     life.url = output.match(/http:\S+(?=\n)/)?.[0];
   });
-  child.stderr.on("data", onLog);
   const life = {
     pid: child.pid,
     url: undefined,

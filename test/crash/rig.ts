@@ -1,5 +1,5 @@
 // A company around the real process: the fakes, the people, and the checks.
-import { appendFileSync, mkdirSync, writeFileSync } from "node:fs";
+import { closeSync, mkdirSync, openSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { call, drop, fail, fakeGemini, hang, say } from "../fakes/gemini.js";
@@ -44,7 +44,8 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
     users: PEOPLE.map((person) => person.telegram),
     clock: { now: () => 0 },
   });
-  telegram.chaos = (method) => {
+  telegram.chaos = (method, { offset = 0 }) => {
+    rig.confirmedUpTo = Math.max(rig.confirmedUpTo, offset - 1);
     crowd.look();
     telegram.calls.length = 0;
     if (method === "getUpdates" && telegram.updates.length > 0 && fault("again"))
@@ -80,13 +81,16 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
   const crowd = createCrowd({ seed, requests, telegram, api, violation });
   const checker = createChecker({ requests, telegram, crowd, api, violation });
   const log = join(dir, "service.log");
-  const spawn = () => spawnLife(bundle, env, (chunk) => appendFileSync(log, chunk));
+  const logFile = openSync(log, "a");
+  const spawn = () => spawnLife(bundle, env, logFile);
   let standby = null;
 
   const rig = {
-    ...{ requests, telegram, bank, crowd, checker, api, violation },
+    ...{ env, requests, telegram, bank, crowd, checker, api },
     life: undefined,
     activeAt: 0,
+    /** The last update that the service has told Telegram to forget. */
+    confirmedUpTo: 0,
     faults: { count: 0, allow: (_fault) => false },
 
     /** With `more`, the process for the next life loads meanwhile. */
@@ -141,6 +145,7 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
 
     async close() {
       await Promise.all([rig.life?.kill(), standby?.kill()]);
+      closeSync(logFile);
       bank.close();
       await Promise.all([telegram.close(), gemini.close()]);
     },

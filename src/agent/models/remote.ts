@@ -29,6 +29,8 @@ interface Exchange {
   report: Report;
   /** Text has gone out, so starting again would repeat it. */
   spoke: boolean;
+  /** When the latest attempt began. */
+  began: number;
 }
 
 function settingsOf(target: Target, { settings: own, replyCap }: ModelRequest): GenerationSettings {
@@ -56,7 +58,7 @@ async function attempt(target: Target, exchange: Exchange, signal: AbortSignal):
     signal,
     onText: request.onText && onText,
   });
-  report({ model: target.name, usage: turn.usage });
+  report({ model: target.name, ms: performance.now() - exchange.began, usage: turn.usage });
   if (turn.ending !== "done") throw endingFailure(turn.ending);
   const parts = restore(turn.parts);
   const text = textOf(parts);
@@ -94,12 +96,14 @@ async function persist(
   try {
     for (let made = 1; ; made++) {
       signal?.throwIfAborted();
+      exchange.began = performance.now();
       try {
         return await attempt(target, exchange, stop.signal);
       } catch (error) {
         signal?.throwIfAborted();
         const failure = failureOf(error);
-        exchange.report({ model: target.name, failure: failure.code }, causeOf(error, target));
+        const ms = performance.now() - exchange.began;
+        exchange.report({ model: target.name, ms, failure: failure.code }, causeOf(error, target));
         const wait = failure.retryAfterMs ?? FIRST_WAIT_MS * 2 ** (made - 1) * (1 + Math.random() / 4);
         const mayPass = (failure.code === "model_down" || failure.code === "model_cut") && !exchange.spoke;
         if (!mayPass || made === ATTEMPTS || stop.signal.aborted || performance.now() + wait >= giveUpAt) {
@@ -122,7 +126,7 @@ export async function generate(
   request: ModelRequest,
   report: Report,
 ): Promise<ModelReply> {
-  const exchange: Exchange = { request, report, spoke: false };
+  const exchange: Exchange = { request, report, spoke: false, began: 0 };
   const deadline = performance.now() + (request.timeoutMs ?? DEFAULT_TIMEOUT_MS);
   let first: unknown;
   for (const [index, target] of targets.entries()) {

@@ -129,8 +129,8 @@ export class ModelError extends Error {
   }
 }
 
-/** One attempt at one provider, for metrics. */
-export type ModelObservation = { model: string } & ({ usage: Usage } | { failure: ModelFailure });
+/** One attempt at one provider, for metrics and traces. `ms` is how long it took. */
+export type ModelObservation = { model: string; ms: number } & ({ usage: Usage } | { failure: ModelFailure });
 
 export interface Models {
   /**
