@@ -31,6 +31,8 @@ export const MOST_LEVELS = LIMITS.flowNesting * 6 + 8;
 /** What aliases may add to a file, counted in characters. */
 const MOST_ALIASED = 2 * LIMITS.flowFileBytes;
 const MOST_PROBLEMS = 20;
+/** Each token costs the parser hundreds of bytes, so a file of nothing but tiny ones is refused early. */
+const BYTES_PER_TOKEN = 2;
 
 export const TOO_DEEP = `This is nested too deeply: the limit is ${LIMITS.flowNesting} levels of nesting. Flatten it.`;
 
@@ -59,6 +61,7 @@ class Reader {
   constructor(
     private readonly text: string,
     private readonly file: string | undefined,
+    private readonly mostTokens: number,
   ) {}
 
   position(offset: number): Position {
@@ -81,7 +84,12 @@ class Reader {
   private *tokens(): Generator<CST.Token> {
     const parser = new Parser(this.lines.addNewLine);
     this.lines.addNewLine(0);
+    let count = 0;
     for (const lexeme of new Lexer().lex(this.text)) {
+      if (++count > this.mostTokens) {
+        const message = `This has more than the limit of ${this.mostTokens.toLocaleString("en-US")} values and punctuation marks. Split it, or move its data out.`;
+        this.report(parser.offset, message, "limit_exceeded");
+      }
       for (const token of parser.next(lexeme)) {
         // After a stray token, the parser calls each one that follows an error too.
         yield token;
@@ -224,7 +232,8 @@ function offsetOf(root: Node | undefined, path: Path, part: "key" | "value"): nu
  */
 export function readYaml(text: string, file?: string, { maxBytes = LIMITS.flowFileBytes } = {}): YamlFile {
   if (Buffer.byteLength(text) > maxBytes) throw new ProblemsError("invalid_yaml", [tooLarge(file, maxBytes)]);
-  const reader = new Reader(text.replace(/^\ufeff+/, "").replace(/\r\n?/g, "\n"), file);
+  const clean = text.replace(/^\ufeff+/, "").replace(/\r\n?/g, "\n");
+  const reader = new Reader(clean, file, maxBytes / BYTES_PER_TOKEN);
   const root = reader.parse();
   const data = reader.value(root, 0);
   reader.stopIfWrong();
