@@ -146,6 +146,7 @@ export function toolAction(name: string, tool: Tool, shared: SharedState): CodeT
     description: tool.description,
     input: schemaOf(tool.parameters),
     effect: tool.effect ?? "write",
+    circuit: () => name,
     timeout: tool.timeout,
     phrases: tool.phrases,
     async run(input, context) {
