@@ -40,8 +40,9 @@ function jsonSchemaOf(type: z.ZodType, io: "input" | "output"): Listed["inputSch
   const override = ({ jsonSchema }: { jsonSchema: z.core.JSONSchema.BaseSchema }): void => {
     // A reply may gain fields, and a client that checks it must not refuse it then.
     if (io === "output" && jsonSchema.additionalProperties === false) delete jsonSchema.additionalProperties;
-    // It says only that keys are text, and some models' APIs refuse the keyword.
+    // These tell a model nothing, and it pays for them on every turn. The server still checks them.
     delete jsonSchema.propertyNames;
+    delete jsonSchema.pattern;
   };
   const { $schema: _, ...rest } = z.toJSONSchema(type, { io, unrepresentable: "any", override });
   return rest as Listed["inputSchema"];
