@@ -20,7 +20,10 @@ import { openMcpServers } from "./mcp/client/index.js";
 import type { McpServers } from "./mcp/client/types.js";
 import { createPeople } from "./people/people.js";
 import { signInLink } from "./people/sign-in.js";
+import { keepRetention } from "./retention.js";
+import { doubtIfRestored } from "./store/restored.js";
 import { keepTidy } from "./store/tidy.js";
+import { startTelemetry } from "./telemetry/index.js";
 import { createTriggers, type Triggers } from "./triggers/index.js";
 import { createVault, type Vault } from "./vault/vault.js";
 
@@ -77,6 +80,7 @@ async function wire(config: Config, options: AppOptions, onClose: OnClose): Prom
   addBuiltInActions(core, vault);
   const agents = await createAgents(core);
   onClose(() => agents.close());
+  onClose(startTelemetry(core, agents.models));
   const planner = await createPlanner(core, agents);
   const mcp = await openMcpServers(core);
   onClose(() => mcp.close());
@@ -96,9 +100,10 @@ async function wire(config: Config, options: AppOptions, onClose: OnClose): Prom
     signInLink: (person) => signInLink(core, person),
   });
   for (const { channel } of chats) core.outbox.connect(channel);
+  await doubtIfRestored(base.store, core.engine.doubt);
 
   async function start({ listen = true } = {}): Promise<void> {
-    await Promise.all([triggers.sync(), review(), keepTidy(base)]);
+    await Promise.all([triggers.sync(), review(), keepTidy(base), keepRetention(base)]);
     await base.store.startJobs();
     onClose(() => base.store.stopJobs(GRACE_MS));
     if (!listen) return;

@@ -107,6 +107,8 @@ export interface Config {
   logLevel: string;
   /** Every secret value above, for the logger to cut out. */
   secrets: string[];
+  /** Set by `validate`: an MCP server whose ${VAR} is unset is then not started, and its tools are taken on trust. */
+  keyless?: boolean;
   /** For `${VAR}` in mcp.yaml. */
   env: Env;
 }

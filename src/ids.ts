@@ -1,6 +1,7 @@
 import { randomFillSync } from "node:crypto";
 
 const ALPHABET = "0123456789abcdefghijklmnopqrstuv";
+const TIME_CHARS = 11;
 const pool = Buffer.alloc(4096);
 let used = pool.length;
 let last = 0;
@@ -24,3 +25,9 @@ export function newId(prefix: string, randomChars = 20): string {
 export const newRunId = (): string => newId("r", 6);
 
 export const newTicketId = (): string => newId("t");
+
+/** When the id was made, by the machine's clock. */
+export function timeOf(id: string): number {
+  const start = id.indexOf("_") + 1;
+  return Number.parseInt(id.slice(start, start + TIME_CHARS), 32) / 1024;
+}

@@ -7,6 +7,7 @@ import { CountersignError, messageOf } from "./errors.js";
 import { leaveAddress } from "./http/address.js";
 import { adkRoutes } from "./http/adk/index.js";
 import { chatRoutes } from "./http/chat.js";
+import { metricsRoutes } from "./http/routes/metrics.js";
 import { planRoutes } from "./http/routes/plans.js";
 import { scheduleRoutes } from "./http/schedules.js";
 import { createHttpApp, type HttpApp } from "./http/server.js";
@@ -30,6 +31,7 @@ export function openHttp(app: App): HttpApp {
       ...chatRoutes(app, app.agents),
       ...adkRoutes(app, app.agents),
       ...scheduleRoutes(app.triggers),
+      ...metricsRoutes(app, app.agents.models),
       ...planRoutes(app, app.planner),
       mcpServerRoute(app),
       gatewayRoute(app, app.mcp),

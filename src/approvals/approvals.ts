@@ -75,6 +75,7 @@ export function createApprovals(deps: TicketDeps & { engine: Engine; outbox: Car
 
   return {
     card,
+    observe: (observer) => void desk.observers.push(observer),
     status,
     decide: (ticketId, decision, actor) => decide(deps, ticketId, decision, actor),
     comment: (ticketId, text, actor) => comment(deps, ticketId, text, actor),

@@ -32,6 +32,15 @@ export async function saveCopy(tx: Tx, copy: StoredCopy, open = true): Promise<v
   else await tx.records.remove(UNDELIVERED, key);
 }
 
+export async function removeCopies(tx: Tx, ticketId: string): Promise<void> {
+  for (const { key } of await allItems((paging) =>
+    tx.records.list(CARDS, { ...paging, prefix: `${ticketId}/` }),
+  )) {
+    await tx.records.remove(CARDS, key);
+    await tx.records.remove(UNDELIVERED, key);
+  }
+}
+
 export function samePlace(a: Place, b: Place): boolean {
   return a.channel === b.channel && a.chat === b.chat && a.thread === b.thread;
 }

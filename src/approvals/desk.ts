@@ -19,6 +19,8 @@ export interface DeskDeps extends Base {
 
 /** Keeps tickets: every change to one goes through here, so that its timer and its cards follow. */
 export class Desk implements TicketDesk {
+  readonly observers: ((closed: Ticket) => void)[] = [];
+
   constructor(private readonly deps: DeskDeps) {}
 
   async company(reader: Reader): Promise<Company> {
@@ -85,7 +87,10 @@ export class Desk implements TicketDesk {
   async save(tx: Tx, ticket: Ticket, seating?: { roster: Roster; company: Company }): Promise<void> {
     const waitedOn = ticket.waitingOn;
     if (seating) seat(ticket, seating.roster, seating.company);
-    if (ticket.status !== "open") ticket.waitingOn = [];
+    if (ticket.status !== "open") {
+      ticket.waitingOn = [];
+      for (const observer of this.observers) tx.afterCommit(() => observer(ticket));
+    }
     await tx.tickets.update(ticket, waitedOn);
     await this.#arm(tx, ticket);
     await this.deps.notices.changed(tx, ticket);

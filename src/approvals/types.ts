@@ -227,6 +227,8 @@ export interface Approvals {
   /** Checks no visibility unless given an actor. */
   status(ticketId: string, actor?: Actor): Promise<RequestStatus>;
   card(ticket: Ticket): Promise<Card>;
+  /** Hears each ticket that is settled or withdrawn on this node, after the commit. */
+  observe(observer: (ticket: Ticket) => void): void;
   /** Who a request would wait for now, or why nobody could pass it. Changes nothing. */
   preview(
     request: TicketRequest,

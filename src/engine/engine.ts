@@ -30,7 +30,7 @@ export interface EngineDeps extends Base {
 }
 
 const EFFECTS_AT_ONCE = 256;
-const RUN_KEYS = "run_keys";
+export const RUN_KEYS = "run_keys";
 
 export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive } {
   const { store, clock, people, flows } = deps;

@@ -40,6 +40,7 @@ const TABLE = {
   "GET /healthz": [ANYBODY],
   "GET /readyz": [ANYBODY],
   "GET /openapi.json": [ANYBODY],
+  "GET /metrics": [ADMIN],
   "GET /api/health": [ADMIN],
   "GET /api/secrets": [ADMIN],
   "POST /api/secrets": [OPERATOR],
