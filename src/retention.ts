@@ -1,10 +1,10 @@
 import { RUN_CONTEXTS } from "./actions/workflow.js";
 import { CONVERSATIONS, type Conversation, Editing } from "./agent/conversation/record.js";
+import { hasEnded } from "./agent/outcome.js";
 import { removeCopies } from "./approvals/copies.js";
 import type { Base } from "./core.js";
 import { RUN_KEYS } from "./engine/engine.js";
 import type { Run } from "./engine/types.js";
-import { hasEnded } from "./agent/outcome.js";
 import { timeOf } from "./ids.js";
 import { eachItem } from "./store/paging.js";
 import type { Page, Paging, Tx } from "./store/types.js";
@@ -66,7 +66,8 @@ async function prune({ store, clock, log }: Base, before: number, signal: AbortS
   const runs = await sweep(
     read.runs.all,
     // A root comes before its child runs, which go only when it has.
-    async (run) => (run.parent ? run.createdAt < before && !(await read.runs.get(run.rootId)) : over(run)) || keep(run),
+    async (run) =>
+      (run.parent ? run.createdAt < before && !(await read.runs.get(run.rootId)) : over(run)) || keep(run),
     async (tx, run) => {
       await tx.lock(run.rootId);
       const root = await tx.runs.get(run.rootId);
@@ -87,5 +88,6 @@ async function prune({ store, clock, log }: Base, before: number, signal: AbortS
     async ({ value: { runId } }) => timeOf(runId) < before && !(await read.runs.get(runId)),
     (tx, { key }) => tx.records.remove(RUN_KEYS, key),
   );
-  if (runs + conversations + files > 0) log.info({ runs, conversations, files }, "Deleted what was past retention");
+  if (runs + conversations + files > 0)
+    log.info({ runs, conversations, files }, "Deleted what was past retention");
 }

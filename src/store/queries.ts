@@ -150,6 +150,15 @@ function fileQueries(sql: Sql): Tx["files"] {
       ]);
       return row && { ...parseData<StoredFile>(row), bytes: row.bytes };
     },
+    ids: (paging) =>
+      paged(
+        sql,
+        { ...paging, select: "SELECT id AS cursor FROM files", where: [], by: "id" },
+        (row: { cursor: string }) => row.cursor,
+      ),
+    async remove(id) {
+      await sql.write("DELETE FROM files WHERE id = ?", [id]);
+    },
     async add({ bytes, ...file }) {
       await sql.write("INSERT INTO files (id, data, bytes) VALUES (?, ?, ?)", [
         file.id,

@@ -45,6 +45,17 @@ export function runQueries(sql: Sql): Tx["runs"] {
         },
         toRun,
       ),
+    all: (paging) =>
+      paged(
+        sql,
+        { ...paging, select: `SELECT id AS cursor, ${COLUMNS} FROM runs`, where: [], by: "id" },
+        toRun,
+      ),
+    async remove(id) {
+      await sql.write("DELETE FROM tickets WHERE root_id = ?", [id]);
+      await sql.write("DELETE FROM streams WHERE stream = ?", [id]);
+      await sql.write("DELETE FROM runs WHERE id = ?", [id]);
+    },
     async add(run) {
       await sql.write(
         "INSERT INTO runs (id, requester, flow, status, child, created_at, data) VALUES (?, ?, ?, ?, ?, ?, ?)",

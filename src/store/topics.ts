@@ -1,30 +1,21 @@
 import type { Logger } from "../log.js";
 
-const CATCH_UP = "catch_up";
-
 /** This node's listeners. One that throws is logged, and the others still hear. */
 export class Topics {
   readonly #listeners = new Map<string, Set<(message: string) => void>>();
 
   constructor(private readonly log: Logger) {}
 
-  listen(topic: string, listener: (message: string) => void, catchUp = false): () => void {
-    const unlisten = catchUp ? this.listen(CATCH_UP, () => listener("")) : undefined;
+  listen(topic: string, listener: (message: string) => void): () => void {
     const listeners = this.#listeners.get(topic) ?? new Set();
     this.#listeners.set(topic, listeners.add(listener));
     return () => {
-      unlisten?.();
       if (listeners.delete(listener) && listeners.size === 0) this.#listeners.delete(topic);
     };
   }
 
   publish(topic: string, message: string): void {
     for (const listener of this.#listeners.get(topic) ?? []) this.guard(() => listener(message));
-  }
-
-  /** Messages may have been missed. */
-  catchUp(): void {
-    this.publish(CATCH_UP, "");
   }
 
   guard(callback: () => void): void {

@@ -28,11 +28,8 @@ export interface Store {
   wake(): Promise<void>;
   /** Takes no new jobs and waits for those in hand; after `graceMs` their signals abort. */
   stopJobs(graceMs: number): Promise<void>;
-  /**
-   * Hears `tx.notify` from every node, after the commit. Returns the way to stop. A node that is cut
-   * off misses messages: with `catchUp`, the listener is called with "" once the node is back.
-   */
-  listen(topic: string, listener: (message: string) => void, options?: { catchUp?: boolean }): () => void;
+  /** Hears `tx.notify` from every node, after the commit, unless cut off. Returns the way to stop. */
+  listen(topic: string, listener: (message: string) => void): () => void;
   /** Runs `duty` on one node at a time. Its signal aborts when the node must give it up. */
   lead(name: string, duty: (signal: AbortSignal) => Promise<void>): { stop(): Promise<void> };
   close(): Promise<void>;
@@ -157,6 +154,8 @@ export interface Reader {
     get(id: string): Promise<Run | undefined>;
     /** Newest first, without child runs. */
     list(filter: RunFilter): Promise<Page<Run>>;
+    /** Oldest first, with child runs. */
+    all(paging: Paging): Promise<Page<Run>>;
   };
   definitions: { get(hash: string): Promise<FlowDefinition | undefined> };
   /** Append-only lists: a run's events under its id, a conversation's entries under its own. */
@@ -194,7 +193,7 @@ export interface Reader {
       filter?: Paging & { prefix?: string; backwards?: boolean },
     ): Promise<Page<{ key: string; value: T }>>;
   };
-  files: { get(id: string): Promise<StoredFile | undefined> };
+  files: { get(id: string): Promise<StoredFile | undefined>; ids(paging: Paging): Promise<Page<string>> };
   /** Only what expires. The Keyv adapter reads the same rows. */
   expiring: { get(key: string): Promise<string | undefined> };
   jobs: { backlog(): Promise<JobBacklog[]> };
@@ -210,7 +209,12 @@ export interface Tx extends Reader {
   afterCommit(callback: () => void): void;
   /** Whether the error is the database's own, after which the transaction must be given up. */
   failed(error: unknown): boolean;
-  runs: Reader["runs"] & { add(run: Run): Promise<void>; update(run: Run): Promise<void> };
+  runs: Reader["runs"] & {
+    add(run: Run): Promise<void>;
+    update(run: Run): Promise<void>;
+    /** With its events and, for a root, the tickets of all its runs. Only for a run that has ended. */
+    remove(id: string): Promise<void>;
+  };
   definitions: Reader["definitions"] & { add(hash: string, flow: FlowDefinition): Promise<void> };
   streams: Reader["streams"] & {
     /** `at` is the stream's length as read. The transaction fails if somebody else has appended since. */
@@ -227,7 +231,7 @@ export interface Tx extends Reader {
     put(collection: string, key: string, value: unknown): Promise<void>;
     remove(collection: string, key: string): Promise<boolean>;
   };
-  files: Reader["files"] & { add(file: StoredFile): Promise<void> };
+  files: Reader["files"] & { add(file: StoredFile): Promise<void>; remove(id: string): Promise<void> };
   expiring: Reader["expiring"] & {
     set(key: string, value: string, ttlMs: number): Promise<void>;
     /** True the first time, false while the key lives: deduplication in the same commit. */

@@ -320,7 +320,11 @@ describe.each(STORES)("%s", (kind) => {
       const store = await open();
       const go = deferred();
       let [slow, quick] = [0, 0];
-      store.handle("slow", async () => void (slow++, await go), { concurrency: 256 });
+      const hang = () => {
+        slow++;
+        return go;
+      };
+      store.handle("slow", hang, { concurrency: 256 });
       store.handle("quick", async () => void quick++, { concurrency: 1 });
       await store.startJobs();
       const many = (kind, length) => Array.from({ length }, () => ({ kind, payload: null }));

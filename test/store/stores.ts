@@ -28,7 +28,7 @@ export const add = (store, ...jobs) =>
   });
 
 export function deferred() {
-  let resolve;
+  let resolve = (_value) => {};
   const promise = new Promise((given) => {
     resolve = given;
   });

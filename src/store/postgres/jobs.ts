@@ -31,6 +31,7 @@ export const JOBS_SCHEMA = `
   CREATE UNIQUE INDEX IF NOT EXISTS job_order_by_key ON job_order (key) WHERE key IS NOT NULL;
   CREATE INDEX IF NOT EXISTS job_order_by_line ON job_order (line, place) WHERE line IS NOT NULL;
   CREATE INDEX IF NOT EXISTS job_order_timers ON job_order (run_at) WHERE run_at > 0;
+  CREATE INDEX IF NOT EXISTS job_order_by_place ON job_order (place);
   CREATE INDEX IF NOT EXISTS job_order_due ON job_order (due_at);
   CREATE INDEX IF NOT EXISTS jobs_in_hand ON ${WORKER_JOBS} (locked_by) WHERE locked_by IS NOT NULL;
 

@@ -106,7 +106,7 @@ export class Node {
   }
 
   async #keepBeating(): Promise<void> {
-    const { log, topics } = this.deps;
+    const { log } = this.deps;
     const { signal } = this.#leaving;
     let failing = false;
     while (await sleep(BEAT_MS, true, { signal, ref: false }).catch(() => false)) {
@@ -114,7 +114,6 @@ export class Node {
         if (!this.#client) {
           await this.#connect();
           this.#reconnectedAt = performance.now();
-          topics.catchUp();
         }
         await (this.deps.guest ? this.#send(["SELECT 1", []]) : this.#beat());
         if (failing) log.info("The database is back");

@@ -146,8 +146,8 @@ export class Shift {
     if (!envelope) return undefined;
     const { clock, log } = this.deps;
     const { signal } = this.#abort;
-    // The server's clock may be ahead of the one that counts.
-    if (signal.aborted || envelope.runAt > clock.now()) return { envelope };
+    // The server's clock may be ahead of the one that counts. A retry has had its delay either way.
+    if (signal.aborted || (envelope.failures === 0 && envelope.runAt > clock.now())) return { envelope };
     const attempt = envelope.failures + 1;
     try {
       return void (await handler(JSON.parse(envelope.data) as never, { attempt, signal }));

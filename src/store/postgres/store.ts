@@ -106,7 +106,7 @@ export async function openPostgres(url: string, { clock, log, guest }: StoreOpti
     startJobs: () => worker.start(),
     wake: () => worker.wake(),
     stopJobs: (graceMs) => worker.stop(graceMs),
-    listen: (topic, listener, options) => topics.listen(topic, listener, options?.catchUp),
+    listen: (topic, listener) => topics.listen(topic, listener),
     lead: (name, duty) => node.duties.lead(name, duty),
     async close() {
       await worker.stop(0);

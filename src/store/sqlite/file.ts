@@ -1,4 +1,4 @@
-import { mkdirSync } from "node:fs";
+import { closeSync, existsSync, mkdirSync, openSync, readSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import Database from "better-sqlite3";
 import { CountersignError, messageOf } from "../../errors.js";
@@ -6,7 +6,7 @@ import { type Dialect, FORMAT, migrationsFrom } from "../migrations.js";
 import { unavailable } from "../outage.js";
 import type { Param, Sql } from "../sql.js";
 
-const DIALECT: Dialect = {
+export const DIALECT: Dialect = {
   key: "TEXT",
   bytes: "BLOB",
   serial: "INTEGER PRIMARY KEY",
@@ -46,7 +46,9 @@ export function lockDataDir(dataDir: string): Database.Database {
   try {
     lock = open(path, { timeout: 0 });
     lock.pragma("journal_mode = MEMORY");
-    return lock.exec("BEGIN EXCLUSIVE");
+    lock.exec("BEGIN EXCLUSIVE");
+    dropForeignLog(databasePath(dataDir));
+    return lock;
   } catch (error) {
     lock?.close();
     if (!(error instanceof Database.SqliteError && error.code === "SQLITE_BUSY"))
@@ -70,6 +72,19 @@ export function openDatabase(path: string): Database.Database {
     db?.close();
     throw cannotOpen(path, error);
   }
+}
+
+/**
+ * A backup that was copied over a crashed service's database has that database's log beside it,
+ * which SQLite would play into it. A file that keeps a log says so in its header; a backup does not.
+ */
+function dropForeignLog(path: string): void {
+  if (!existsSync(path) || !existsSync(`${path}-wal`)) return;
+  const header = Buffer.alloc(19);
+  const file = openSync(path, "r");
+  readSync(file, header);
+  closeSync(file);
+  if (header[18] === 1) for (const suffix of ["-wal", "-shm"]) rmSync(path + suffix, { force: true });
 }
 
 function migrate(db: Database.Database, path: string): void {

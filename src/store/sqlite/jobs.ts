@@ -53,6 +53,10 @@ export class JobTable {
     ]);
   }
 
+  retryNow(): void {
+    this.sql.run("UPDATE jobs SET run_at = 0 WHERE attempts > 0", []);
+  }
+
   /** The first jobs of a kind in order of time, whether or not that has come. */
   upcoming(kind: string, limit: number): JobRow[] {
     return this.sql.all(

@@ -30,6 +30,7 @@ export class Worker {
   #abort = new AbortController();
   #started = false;
   #soon = false;
+  #lastPoll = 0;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly deps: WorkerDeps) {}
@@ -65,6 +66,8 @@ export class Worker {
   #poll(): void {
     if (!this.#started) return;
     const now = this.deps.clock.now();
+    if (now < this.#lastPoll - LONGEST_SLEEP_MS) void this.#afterClockWentBack();
+    this.#lastPoll = now;
     let next = now + LONGEST_SLEEP_MS;
     try {
       for (const [name, kind] of this.#kinds) {
@@ -79,6 +82,15 @@ export class Worker {
     }
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.#poll(), next - now).unref();
+  }
+
+  /** A delay before a retry would otherwise grow by as much, and hold up its lane. */
+  async #afterClockWentBack(): Promise<void> {
+    const { change, log } = this.deps;
+    await change((table) => table.retryNow()).catch((err) =>
+      log.warn({ err }, "Could not bring retries forward"),
+    );
+    this.wake();
   }
 
   #begin(kind: Kind, job: JobRow): void {
