@@ -24,7 +24,7 @@ export async function withFolder<T>(cli: Cli, work: (open: OpenFolder) => Promis
   let app: App | undefined;
   try {
     const config = parseConfig({ FLOWS_DIR: env.FLOWS_DIR, DATA_DIR: dataDir, LOG_LEVEL: "silent" });
-    app = await openApp({ ...config, env }, { inspect: true });
+    app = await openApp({ ...config, env, keyless: true }, { inspect: true });
     const around = { actions: app.actions, directory: app.people.directory() };
     const folder = await readFolder(config.flowsDir, around, []);
     const flows = new Map(folder?.good.map(({ flow }) => [flow.name, flow]));

@@ -113,6 +113,14 @@ export function addRuns(program: Command, lazy: Lazy): void {
     .option("--dry-run", "say who would be asked and what would run, with no effects")
     .option("--break <step[:after]>", "pause before or after a step; may be repeated", repeated)
     .action(lazy(() => import("./commands/run.js"), "run"));
+  following(withInputs(program.command("plan")), AS_PERSON)
+    .description("Have the model write a flow for a goal, which runs once it is approved")
+    .argument("[goal]", "what to get done, with every particular")
+    .option("--dry-run", "only print the plan")
+    .addOption(new Option("--save <run>", "keep the plan of a finished run as a flow").conflicts("dryRun"))
+    .option("--name <name>", "the saved flow's name")
+    .option("--overwrite", "replace a saved flow of that name")
+    .action(lazy(() => import("./commands/plan.js"), "plan"));
   program
     .command("status")
     .description("Show a run's steps and what it waits for")
@@ -322,7 +330,25 @@ function addAudit(program: Command, lazy: Lazy): void {
     .action(lazy(load, "exportLog"));
 }
 
+function addBackups(program: Command, lazy: Lazy): void {
+  const load = () => import("./commands/backup.js");
+  program
+    .command("backup")
+    .description("Copy the store to a new file, also while the service runs")
+    .argument("<file>")
+    .action(lazy(load, "backup"));
+  program
+    .command("restore")
+    .description("Fill an empty store from a backup")
+    .argument("<file>")
+    .action(lazy(load, "restore"));
+  program
+    .command("move-to-postgres")
+    .description("Copy the stopped service's SQLite data to DATABASE_URL")
+    .action(lazy(load, "moveToPostgres"));
+}
+
 export function addAdministration(program: Command, lazy: Lazy): void {
   program.commandsGroup("Administration:");
-  for (const add of [addSecrets, addTokens, addAudit]) add(program, lazy);
+  for (const add of [addSecrets, addTokens, addAudit, addBackups]) add(program, lazy);
 }

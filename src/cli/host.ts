@@ -6,12 +6,13 @@ import { EFFECT_JOB } from "../engine/session.js";
 import { leaveAddress } from "../http/address.js";
 import { hasLentToken } from "../http/callers.js";
 import { listen, openHttp } from "../serve.js";
-import type { Store } from "../store/types.js";
+import type { JobBacklog, Store } from "../store/types.js";
 import type { Cli } from "./cli.js";
 
 /** How long cards and messages get to go out before a command ends. */
 const SEND_MS = 10_000;
 const LAST_GRACE_MS = 2_000;
+const LONGEST_STEP_MS = 24 * 60 * 60_000;
 const LOOK_EVERY_MS = 25;
 const EXPLAIN_AFTER_MS = 2_000;
 
@@ -65,32 +66,42 @@ export async function openHost(cli: Cli, config: Config): Promise<Host> {
 }
 
 /**
- * Waits for steps in hand, which may be another command's and would be left in doubt. What is due
- * to be sent gets a bounded time, since it stays stored.
+ * Waits for steps in hand, which may be another command's or another node's, and would be left in
+ * doubt. What is due to be sent gets a bounded time, since it stays stored.
  */
 async function finishWork(cli: Cli, { store }: App): Promise<void> {
   const interruption = cli.interruption();
-  const started = performance.now();
-  let explained = false;
-  for (let sendUntil = started + SEND_MS; ; await sleep(LOOK_EVERY_MS)) {
+  const explain = setTimeout(
+    () => cli.terminal.note("Waiting for the steps and messages in hand. Ctrl-C twice stops at once."),
+    EXPLAIN_AFTER_MS,
+  );
+  try {
+    const left = await workOff(store, interruption);
+    // Once interrupted, steps get only the grace that the service gives them.
+    if (interruption.aborted) return;
+    if (store.kind === "postgres") return await store.stopJobs(LONGEST_STEP_MS);
+    await store.stopJobs(LAST_GRACE_MS);
+    if (left.length === 0) return;
+    const why = left.find(({ lastError }) => lastError)?.lastError;
+    cli.terminal.note(
+      `warning: some cards or messages have not gone out, and are kept for the service. ${why ?? ""}`.trim(),
+    );
+  } finally {
+    clearTimeout(explain);
+  }
+}
+
+const isStep = ({ kind, lastError }: JobBacklog): boolean => kind === EFFECT_JOB && lastError === null;
+
+/** Gives the jobs that are still due. It waits for none that has failed. */
+async function workOff(store: Store, interruption: AbortSignal): Promise<JobBacklog[]> {
+  for (let until = performance.now() + SEND_MS; ; await sleep(LOOK_EVERY_MS)) {
     const due = await store.read.jobs.backlog();
-    const healthy = due.filter(({ lastError }) => lastError === null);
     // PostgreSQL's backlog is every node's, and may never be empty.
-    const stepping = store.kind === "sqlite" && healthy.some(({ kind }) => kind === EFFECT_JOB);
-    const now = performance.now();
-    if (stepping && interruption.aborted) return;
-    if (stepping) sendUntil = now + SEND_MS;
-    if (stepping && !explained && now - started > EXPLAIN_AFTER_MS) {
-      cli.terminal.note("Waiting for the steps that this process is running. Ctrl-C stops.");
-      explained = true;
+    if (store.kind === "sqlite" && due.some(isStep)) {
+      if (interruption.aborted) return due;
+      until = performance.now() + SEND_MS;
     }
-    if (healthy.length > 0 && now < sendUntil) continue;
-    if (due.length > 0 && store.kind === "sqlite") {
-      const why = due.find(({ lastError }) => lastError)?.lastError;
-      cli.terminal.note(
-        `warning: some cards or messages have not gone out${why ? ` (${why})` : ""}. They are kept for \`countersign serve\`.`,
-      );
-    }
-    return store.stopJobs(LAST_GRACE_MS);
+    if (performance.now() > until || due.every(({ lastError }) => lastError !== null)) return due;
   }
 }

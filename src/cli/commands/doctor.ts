@@ -213,7 +213,9 @@ async function examine(cli: Cli): Promise<Finding[]> {
     const config = await cli.config();
     const app = await openApp({ ...config, logLevel: "silent" }, { inspect: true });
     cli.onClose(() => app.close());
-    const asked = [checkModel, checkChats, checkStore].map((check) => attempt(() => check(app)));
+    const asked = [checkModel, checkChats, ({ mcp }: App) => mcp.check(), checkStore].map((check) =>
+      attempt(() => check(app)),
+    );
     asked.push(attempt(() => checkService(cli, config)));
     return [...checkSettings(config), ...checkPeople(app), ...(await Promise.all(asked)).flat()];
   });
