@@ -62,7 +62,7 @@ async function prune({ store, clock, log }: Base, before: number, signal: AbortS
     for (const { id } of run.attachments ?? []) inUse.add(id);
     return false;
   };
-  const over = (run: Run): boolean => hasEnded(run.status) && run.updatedAt < before;
+  const over = (run: Run): boolean => hasEnded(run) && run.updatedAt < before;
   const runs = await sweep(
     read.runs.all,
     // A root comes before its child runs, which go only when it has.
