@@ -44,6 +44,8 @@ type Source = z.infer<typeof Source>;
 type Condition = NonNullable<Source["transitions"][number]["condition"]>;
 
 interface Node {
+  /** As the file has it. `id` is the step's. */
+  name: string;
   id: string;
   type: Source["nodes"][number]["type"];
   label: string;
@@ -67,6 +69,7 @@ function nodesOf(source: Source, translation: Translation): Node[] {
       translation.error([...path, "id"], "duplicate_id", `Two nodes are called ${quoted(id)}. Rename one.`);
     else
       nodes.set(id, {
+        name: id,
         id: translation.id(id),
         type,
         label: label || humanize(id),
@@ -184,7 +187,7 @@ class Machine {
   private stuck(node: Node): Step {
     const fields = [...new Set(conditionsOf(node).map(({ field }) => field))];
     const hint = fields.length > 0 ? ` They read: ${fields.join(", ")}.` : "";
-    const reason = literal(`No transition from ${quoted(node.id)} holds.${hint}`);
+    const reason = literal(`No transition from ${quoted(node.name)} holds.${hint}`);
     const id = this.translation.id(`${node.id}_stuck`);
     return this.translation.step({ id, action: "workflow.fail", with: { reason } }, node.path);
   }
@@ -193,7 +196,8 @@ class Machine {
     const { id, type } = node;
     const label = literal(node.label);
     if (type === "start") return { id, set: label };
-    if (type === "end") return { id, set: label, save: { end: id, ending: label }, next: "end" };
+    if (type === "end")
+      return { id, set: label, save: { end: literal(node.name), ending: label }, next: "end" };
     return type === "approval" ? this.approval(node) : this.task(node);
   }
 
@@ -202,12 +206,12 @@ class Machine {
     translation.warn(
       node.path,
       "rejection_stops",
-      `A refusal at ${quoted(node.id)} stops the run. In workflow-engine it would go on.`,
+      `A refusal at ${quoted(node.name)} stops the run. In workflow-engine it would go on.`,
     );
     const verdict = verdictOf(node);
     const unsaid = conditionsOf(node).find(({ field }) => !Object.hasOwn(verdict, field));
     if (unsaid) {
-      const message = `An approval carries no payload, so ${quoted(unsaid.field)} must be in the context before ${quoted(node.id)}.`;
+      const message = `An approval carries no payload, so ${quoted(unsaid.field)} must be in the context before ${quoted(node.name)}.`;
       translation.warn(node.path, "import_differs", message);
     }
     const seen = amounts.map((field) => {
@@ -236,7 +240,7 @@ class Machine {
   private task(node: Node): Step {
     const sealed = this.sealed.has(node);
     if (sealed) {
-      const message = `The result of ${quoted(node.id)} cannot change ${this.amounts.map((field) => quoted(field)).join(" or ")} once approved, since that decides who must approve.`;
+      const message = `The result of ${quoted(node.name)} cannot change ${this.amounts.map((field) => quoted(field)).join(" or ")} once approved, since that decides who must approve.`;
       this.translation.warn(node.path, "import_differs", message);
     }
     const fields = conditionsOf(node).filter(({ field }) => !(sealed && this.amounts.includes(field)));

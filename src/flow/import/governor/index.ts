@@ -1,4 +1,5 @@
 import { isObject, type Json } from "../../../json.js";
+import { textOf } from "../../expression.js";
 import type { Path } from "../../problems.js";
 import { STEP_KINDS } from "../../steps.js";
 import type { FlowDefinition, Step, Template } from "../../types.js";
@@ -150,13 +151,20 @@ class Steps {
   private call({ tool = "", args }: SourceStep, place: Place): { action: string; with: Template } {
     const { _timeout: seconds, ...rest } = args ?? {};
     const filled = this.values(place, "args").template(rest);
-    if (seconds === undefined) return { action: tool, with: filled };
+    if (seconds === undefined && !Object.values(rest).some((value) => this.isNumberAsText(value)))
+      return { action: tool, with: filled };
     const dot = tool.indexOf(".");
-    const timeout = this.values(place, "args", "_timeout").template(`${seconds}s`);
+    const timeout = this.values(place, "args", "_timeout").template(`${textOf(seconds ?? 60)}s`);
     return {
       action: "mcp.call",
       with: { server: tool.slice(0, dot), tool: tool.slice(dot + 1), args: filled, timeout },
     };
+  }
+
+  /** A tool's action would refuse "30" for a number, where `mcp.call` lets the server convert it. */
+  private isNumberAsText(value: Json): boolean {
+    const name = typeof value === "string" && /^\$\{(?:vars\.)?(\w+)\}$/.exec(value)?.[1];
+    return ["number", "boolean"].includes(typeof this.variables.first.get(name || ""));
   }
 
   private items({ over, range }: NonNullable<SourceStep["loop"]>, place: Place): string {
