@@ -1,5 +1,6 @@
 import { realpathSync } from "node:fs";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { openApp } from "../../src/app.js";
 import { parseConfig } from "../../src/config.js";
 import { readServers } from "../../src/mcp/client/file.js";
 import { openDesk } from "../agent/desk.js";
@@ -433,6 +434,14 @@ describe("mcp.yaml", () => {
     ["servers: { my.files: { command: node } }", /A server's name is a letter/],
     ['{ "mcpServers": {} }', /^[^\n]*Write "servers" here.$/],
   ])("refuses %j", ([text, message]) => expect(read(text)).rejects.toThrow(message));
+
+  test("validation needs no keys, and takes such a server's tools on trust", async () => {
+    const files = { "mcp.yaml": entry("url: ${FILES_URL}") };
+    const app = await openApp({ ...parseConfig(settings({ files })), keyless: true });
+    onTestFinished(() => app.close());
+    expect(app.actions.get("files.anything")).toMatchObject({ effect: "write" });
+    expect(app.actions.get("other.anything")).toBeUndefined();
+  });
 
   test("a server cannot take the name of built-in actions", async () => {
     const servers = { ledger: { command: "node" }, mcp: { command: "node" } };

@@ -6,8 +6,8 @@ import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/
 import { describe, expect, onTestFinished, test } from "vitest";
 import { createToken } from "../../src/people/tokens.js";
 import { fakeMcp } from "../fakes/mcp.js";
-import { as, PEOPLE, ROOT, scratch, settings, writeFiles } from "../support/app.js";
-import { CLI, spawnService } from "../support/service.js";
+import { as, ROOT, scratch, writeFiles } from "../support/app.js";
+import { CLI } from "../support/service.js";
 import { openDesk } from "../telegram/desk.js";
 
 const FILESYSTEM = join(ROOT, "node_modules/@modelcontextprotocol/server-filesystem/dist/index.js");
@@ -256,20 +256,19 @@ describe("a held call", () => {
     expect(remote.calls).toEqual([]);
   });
 
-  test("that a crash leaves in doubt asks its approver, and is not sent again", async () => {
-    const remote = await fakeMcp();
-    const servers = { office: { url: remote.url, approval: true, wait: "0s" } };
-    const env = settings({ files: { "people.yaml": PEOPLE, "mcp.yaml": { servers } } });
-    let service = await spawnService(env);
-    const slow = async () => (await asPerson(`${service.url}/mcp/office`)).callTool({ name: "slow" });
-    const decide = (ticket, body) => service.post(`/api/tickets/${ticket}/decision`, body, "lead");
-    const approving = decide(factsOf(await slow()).ticket_id, { decision: "approve" }).catch(() => {});
+  test("that is cut off in the middle asks its approver, and is not sent again", async () => {
+    const { remote, desk, client, telegram, lead } = await guarded({ wait: "0s", approval: true });
+    const slow = async () => (await client()).callTool({ name: "slow" });
+    await slow();
+    await lead.taps(await telegram.nextCard(lead.id), "Approve");
     await expect.poll(() => remote.calls).toHaveLength(1);
-    await Promise.all([service.kill(), approving]);
+    // With no time to finish, the effect is left as a crash leaves it.
+    await desk.app.store.stopJobs(0);
+    await desk.restart(() => desk.clock.move(60_000));
 
-    service = await spawnService(env);
-    await expect.poll(async () => textOf(await slow())).toContain("whether it has run from Team Lead");
-    await decide(factsOf(await slow()).ticket_id, { decision: "answer", answer: "done" });
+    const doubt = await telegram.nextCard(lead.id, "may have happened");
+    expect(textOf(await slow())).toContain("whether it has run from Team Lead");
+    await lead.taps(doubt, "Mark done");
     expect(textOf(await slow())).toContain("confirmed that it ran");
     expect(remote.calls).toHaveLength(1);
   });

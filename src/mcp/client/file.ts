@@ -57,6 +57,8 @@ type Report = (path: Path, message: string, part?: "key") => undefined;
 /** One server's entry, on its way to settings. */
 class Entry {
   readonly secrets: Record<string, string> = {};
+  /** A variable is unset, and `config.keyless` allows that. */
+  lacking = false;
 
   constructor(
     private readonly server: Server,
@@ -77,6 +79,8 @@ class Entry {
     if (!name) return this.report(path, "Write a variable as ${NAME} or ${NAME:-default}.") ?? "";
     const value = Object.hasOwn(this.config.env, name) && this.config.env[name]?.trim();
     if (!value) {
+      this.lacking ||= otherwise === undefined && this.config.keyless === true;
+      if (this.lacking) return "";
       const fix = `Set it in the environment or in .env, or write \${${name}:-a default}.`;
       return otherwise ?? this.report(path, `The variable ${name} is not set. ${fix}`) ?? "";
     }
@@ -122,6 +126,7 @@ class Entry {
     this.#refuseKeys(["args", "env", "cwd"], "url");
     if (transport === "stdio") return this.report(["transport"], 'With "url", write http or sse.');
     const address = { url: this.#fill(["url"], url), headers: this.#fillAll("headers"), transport };
+    if (this.lacking) return undefined;
     const parsed = URL.canParse(address.url) ? new URL(address.url) : undefined;
     if (!parsed || !/^https?:$/.test(parsed.protocol))
       this.report(["url"], '"url" must be an http or https address, such as https://example.com/mcp.');
@@ -180,7 +185,9 @@ function settingsOf(name: string, server: Server, config: Config, report: Report
   if (timeoutMs === 0) report(["timeout"], '"timeout" must be more than 0, such as 60s.');
   const waitMs = entry.attempt(["wait"], () => timerMs(server.wait ?? DEFAULT_WAIT)) ?? 0;
   const rest = { secrets: entry.secrets, readOnly: server.read_only, approval: entry.approval() };
-  return address && timeoutMs ? [{ name, address, timeoutMs, waitMs, ...rest }] : [];
+  return timeoutMs
+    ? [{ name, address: entry.lacking ? undefined : address, timeoutMs, waitMs, ...rest }]
+    : [];
 }
 
 export const FILE_NAMES = ["mcp.yaml", "mcp.yml"];

@@ -19,7 +19,6 @@ const FOR_MODEL =
 
 /** The servers of mcp.yaml as it is now, and their tools as actions. */
 class Servers implements Listed {
-  readonly listeners: (() => void)[] = [];
   actions = new Map<string, Action>();
   #servers = new Map<string, Upstream>();
   readonly #stopping: Promise<void>[] = [];
@@ -59,7 +58,6 @@ class Servers implements Listed {
     );
     this.actions = new Map(tools.map((action) => [action.name, action]));
     for (const action of tools) this.core.actions.add(action);
-    for (const listener of this.listeners) listener();
   }
 
   /** Reads the file, and starts and stops servers to match it. A throw leaves everything as it was. */
@@ -128,8 +126,6 @@ export async function openMcpServers(core: Core): Promise<McpServers> {
       holds: false,
       result: FOR_MODEL,
     },
-    tools: () => [...servers.actions.values()],
-    onChange: (listener) => void servers.listeners.push(listener),
     require: (name) => servers.require(name),
     check: async () => (await Promise.all(servers.all().map(checkServer))).flat(),
     problem: () => problem,

@@ -1,6 +1,5 @@
 import type { ToolSource } from "../../agent/types.js";
 import type { Finding } from "../../channels/types.js";
-import type { Action } from "../../engine/action.js";
 import type { AskRequest } from "../../engine/types.js";
 import type { Upstream } from "./upstream.js";
 
@@ -18,7 +17,8 @@ export interface ApprovalRule {
 
 export interface ServerSettings {
   name: string;
-  address: Address;
+  /** Absent for `validate` where a variable is unset. The server is then never reached. */
+  address?: Address;
   /** By variable name. */
   secrets: Record<string, string>;
   /** The longest silence in a call. */
@@ -34,9 +34,6 @@ export interface ServerSettings {
 export interface McpServers {
   /** For `agents.addTools`. */
   source: ToolSource;
-  /** The action of each tool that is known now. */
-  tools(): Action[];
-  onChange(listener: () => void): void;
   /** Throws `unknown_server` (404), naming the near ones. */
   require(name: string): Upstream;
   /** Reaches each server, for `doctor`. */

@@ -61,9 +61,11 @@ export class Upstream {
 
   async #open(): Promise<Connection> {
     clearTimeout(this.#restart);
+    const { address } = this.settings;
+    if (!address) throw this.#unavailable("a variable that it needs is not set");
     const { Connection } = await import("./connection.js");
     if (this.#closed || !this.#current) throw this.#unavailable("it has been stopped");
-    const connection: Connection = new Connection(this.settings.address, {
+    const connection: Connection = new Connection(address, {
       mask: this.#mask,
       patienceMs: () => this.settings.timeoutMs,
       onClose: () => this.#drop(connection, "it has stopped"),
