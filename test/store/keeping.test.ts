@@ -35,7 +35,7 @@ describe.each(STORES)("%s", (kind) => {
     const done = await desk.decide(await desk.start(), "lead");
     const waiting = await desk.start({}, "employee", { attachments: [receipt] });
     const file = join(scratch(), "nightly", "backup.db");
-    expect(await backup(parseConfig(desk.env), file)).toMatchObject({ runs: 2, tickets: 2, auditEntries: 3 });
+    expect(await backup(parseConfig(desk.env), file)).toMatchObject({ runs: 2, tickets: 2, jobs: 2 });
     expect([readdirSync(join(file, "..")), statSync(file).mode & 0o777]).toEqual([["backup.db"], 0o600]);
     await desk.decide(waiting, "lead");
 

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { verifyAudit } from "../../src/approvals/audit.js";
 import { BUNDLED_FLOWS, movableClock, PEOPLE, scratchDatabase, settings } from "../support/app.js";
-import { call, company, gate, HOUR } from "../support/engine.js";
+import { HOUR } from "../support/engine.js";
 import { query, startPostgres } from "../support/postgres.js";
 import { spawnService, testService } from "../support/service.js";
 import { fakes } from "../telegram/desk.js";
@@ -152,26 +152,30 @@ test("a node that stalls loses its work, stores nothing stale when it wakes, and
 test("while PostgreSQL is down requests get 503; afterwards a result that was in hand is stored", async () => {
   const server = await startPostgres({ fsync: "off" });
   onTestFinished(() => server.close());
-  const env = { DATABASE_URL: server.url };
-  const web = await testService({ files: FILES, env });
-  await web.app.store.stopJobs(0);
-  const desk = await company({ name: "pay", steps: [call("send"), gate("check"), call("tell")] }, { env });
   const paid = deferred();
-  desk.behaviour.send = () => paid;
-  const run = await desk.begin();
-  await expect.poll(desk.names).toEqual(["send"]);
+  let payments = 0;
+  const send = () => {
+    payments++;
+    return paid;
+  };
+  const desk = await testService({
+    files: { ...FILES, "pay.json": { name: "pay", steps: [{ id: "send", action: "bank.pay" }] } },
+    actions: [{ name: "bank.pay", description: "Pays.", effect: "write", run: send }],
+    env: { DATABASE_URL: server.url },
+  });
+  const { body: run } = await desk.post("/api/runs?wait=0", { flow: "pay" }, "employee");
+  await expect.poll(() => payments).toBe(1);
 
   await server.stop("SIGQUIT");
   paid.resolve("paid");
-  const refused = await web.post("/api/runs", expense(50), "employee");
+  const refused = await desk.post("/api/runs", expense(50), "employee");
   expect(refused).toMatchObject({ status: 503, body: { code: "store_unavailable" } });
   expect(JSON.stringify(refused.body)).not.toContain(new URL(server.url).password);
-  expect((await web.get("/readyz")).status).toBe(503);
+  expect((await desk.get("/readyz")).status).toBe(503);
 
   await server.start();
-  const waiting = await desk.reaches(run, "waiting");
-  expect(await desk.decide(waiting, "lead")).toMatchObject({ status: "completed" });
-  expect(desk.names()).toEqual(["send", "tell"]);
-  expect((await web.post("/api/runs", expense(50), "employee")).body.status).toBe("completed");
-  expect(await ledger(web, "reimbursements")).toHaveLength(1);
+  await expect.poll(async () => (await desk.app.engine.view(run.run_id)).status).toBe("completed");
+  expect(payments).toBe(1);
+  expect((await desk.post("/api/runs", { flow: "pay" }, "employee")).body.status).toBe("completed");
+  expect(await ledger(desk, "reimbursements")).toEqual([]);
 });
