@@ -42,7 +42,8 @@ export function commandFor(ticket: WireTicket): string {
   if (!takesAnswer(ticket))
     return `countersign decide ${id} approve ${who}${revision > 0 ? ` --revision ${revision}` : ""}`;
   const answer =
-    card.form.choices?.map((choice) => choice.id).join("|") ?? (card.form.schema ? "JSON" : "text");
+    card.form.choices?.map((choice) => choice.id).join("|") ??
+    (card.form.schema || ticket.kind === "task" ? "JSON" : "text");
   return oneLine(`countersign answer ${id} <${answer}> ${who}`);
 }
 

@@ -122,6 +122,7 @@ describe("init", () => {
 test("validate gives every error at once, knows the folder, and needs neither keys nor data", async () => {
   const files = {
     "flows/claim.yaml": CLAIM,
+    "flows/mcp.yaml": { servers: { crm: { command: "absent", env: { KEY: "${CRM_KEY}" } } } },
     "flows/tools/greet.js": 'export default { description: "Greet.", run: () => ({}) };',
     "good.yaml":
       "name: good\nsteps:\n  - { id: a, action: greet }\n  - { id: b, flow: claim, with: { amount: 1 } }\n",

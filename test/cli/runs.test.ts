@@ -111,6 +111,13 @@ describe.each([
   });
 });
 
+test("a file just under the size limit runs", async () => {
+  const countersign = shell(settings({ files: {} }), {
+    "near.yaml": CLAIM + `# ${'"'.repeat(998)}\n`.repeat(1000),
+  });
+  expect((await countersign("run near.yaml -i amount=5")).code).toBe(0);
+});
+
 test("a caller of the API has none of the command line's rights", async () => {
   const desk = await testService({ files: COMPANY });
   const headers = { "x-countersign-channel": "cli" };

@@ -4,6 +4,7 @@ import type { WireFlow } from "../../http/routes/flows.js";
 import type { WirePreview } from "../../http/routes/preview.js";
 import type { WireRun } from "../../http/wire.js";
 import type { Json, JsonObject } from "../../json.js";
+import { LIMITS } from "../../limits.js";
 import { quoted } from "../../text/near.js";
 import type { Cli } from "../cli.js";
 import type { Connection } from "../connection.js";
@@ -70,7 +71,9 @@ export async function run(cli: Cli, target: string, options: RunOptions): Promis
   const { name, inputs: fields = {} } = file?.flow ?? (await api.get<WireFlow>(path`/api/flows/${target}`));
   const inputs = { ...json, ...(await readPairs(options.input, fields, api.me.time_zone)) };
   if (mayPrompt(cli, options)) Object.assign(inputs, await askForMissing(cli, api, fields, inputs));
-  const source = file && { source: file.text, file: target };
+  // The text lets the service name lines. Escaped, a very long one would not fit in a request.
+  const fits = file && Buffer.byteLength(JSON.stringify(file.text)) < LIMITS.bodyBytes / 2;
+  const source = fits ? { source: file.text, file: target } : file?.flow;
 
   if (options.dryRun) {
     const preview = await api.post<WirePreview>(path`/api/flows/${name}/preview`, { inputs, flow: source });
