@@ -30,6 +30,16 @@ export function digest(value: unknown): string {
   return sha256(canonical(value));
 }
 
+/** About the bytes that a value takes, found without writing it out. */
+export function weightOf(value: Json | undefined): number {
+  if (typeof value === "string") return value.length + 2;
+  if (typeof value !== "object" || value === null) return 4;
+  let weight = 2;
+  if (Array.isArray(value)) for (const item of value) weight += weightOf(item);
+  else for (const key in value) weight += key.length + weightOf(value[key]);
+  return weight;
+}
+
 /** Stops at the limit, so it is safe on input that is nested without end. */
 export function nestsDeeperThan(value: unknown, limit: number): boolean {
   if (typeof value !== "object" || value === null) return false;

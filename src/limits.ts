@@ -15,6 +15,9 @@ export const LIMITS = {
   loopConcurrency: 1_000,
   childDepth: 32,
   stepOutputBytes: 5 * MB,
+  valueNesting: 256,
+  runSteps: 1_000_000,
+  runBytes: 100 * MB,
   modelCallsPerTurn: 25,
   requestsPerMinute: 120,
 } as const;

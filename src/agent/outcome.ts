@@ -1,4 +1,4 @@
-import { describeEnding } from "../approvals/ending.js";
+import { describeEnding, outcomeOf } from "../approvals/ending.js";
 import { ANYONE, type Ticket } from "../approvals/types.js";
 import type { RunEvent } from "../engine/events.js";
 import type { Engine, RunStatus, RunView } from "../engine/types.js";
@@ -82,7 +82,8 @@ export function responseOf({ view, tickets }: Ended, manner: Manner): JsonObject
   // A withdrawal, or a tool's own rejection, has a reason that is on no ticket.
   if (reason && !error && !verdict.approver_feedback) verdict.approver_feedback = reason;
   if (manner.kind === "flow") {
-    const outcome = status === "completed" && tickets.length > 0 ? "approved" : status;
+    const ending = outcomeOf(view.runId, status, tickets);
+    const outcome = ending === "completed" && tickets.length > 0 ? "approved" : ending;
     return { status: outcome, ...verdict, outputs, reply, ...(error && { error: error.message }) };
   }
   if (status !== "completed") {

@@ -1,10 +1,10 @@
-import type { Engine, Run } from "../engine/types.js";
+import type { Ending, Engine, Run } from "../engine/types.js";
 import type { Actor, Directory } from "../people/types.js";
 import { absences } from "./away.js";
 import { cardOf } from "./card.js";
 import { decide, isInvolved } from "./decide.js";
 import { deliver } from "./delivery.js";
-import { describeEnding } from "./ending.js";
+import { describeEnding, outcomeOf } from "./ending.js";
 import { nameOn } from "./format.js";
 import type { CardOutbox } from "./outbox.js";
 import { allowsRequester, rosterOf } from "./policy.js";
@@ -68,7 +68,8 @@ export function createApprovals(deps: TicketDeps & { engine: Engine; outbox: Car
         done: false,
       };
     }
-    const outcome = run.status === "completed" ? "approved" : run.status;
+    const ending = outcomeOf(run.id, run.status, tickets) as Ending;
+    const outcome = ending === "completed" ? "approved" : ending;
     const result = run.result ?? describeEnding(await engine.view(run.id), tickets);
     return { ...base, status: outcome === "approved" ? outcome : "rejected", outcome, result, done: true };
   }

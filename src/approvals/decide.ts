@@ -1,4 +1,4 @@
-import { checkStateEdit, reopenGates } from "../engine/control.js";
+import { checkStateEdit, reopenGates } from "../engine/edits.js";
 import { leavesGate } from "../engine/gates.js";
 import { approvalRequest } from "../engine/requests.js";
 import { scopeOf } from "../engine/scope.js";
@@ -188,7 +188,7 @@ async function editState(
   actor: Actor,
 ): Promise<void> {
   deps.desk.audit(held.session.tx, held.ticket, "state_edit", actor, change as JsonObject);
-  reopenGates(held.session, held.live, actor.id, change);
+  await reopenGates(held.session, held.live, actor.id, change);
   await revise(deps, held, actor, true);
 }
 

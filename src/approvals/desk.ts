@@ -54,7 +54,8 @@ export class Desk implements TicketDesk {
       names: {},
       votes: [],
       timeline: [],
-      remindAt: after(request.remindMs),
+      // A gap of nothing would never grow.
+      remindAt: after(request.remindMs || undefined),
       escalateAt: after(request.escalate?.afterMs),
       expiresAt: after(request.timeoutMs),
       createdAt: now,

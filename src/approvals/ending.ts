@@ -1,12 +1,39 @@
-import type { RunView } from "../engine/types.js";
+import type { RunStatus, RunView } from "../engine/types.js";
 import { humanize } from "../text/humanize.js";
 import { nameOn, namesOn } from "./format.js";
 import type { Ticket } from "./types.js";
 
 const sentence = (text: string): string => (/[.!?]$/.test(text.trim()) ? text.trim() : `${text.trim()}.`);
 
+/**
+ * The rejection or expiry that a completed run carried on from, by `on_reject: continue`, if that was
+ * the last word on it. A gate in a loop that passed some of its items is not one.
+ */
+function lastRefusal(runId: string, status: RunStatus, tickets: Ticket[]): Ticket | undefined {
+  if (status !== "completed") return undefined;
+  const gates = tickets.filter((ticket) => ticket.kind === "approval" && ticket.status !== "cancelled");
+  const last = gates.at(-1);
+  if (last?.runId !== runId || last.status === "approved" || last.status === "failed") return undefined;
+  const place = ({ step }: Ticket): string => step.replace(/\[\d+\]/g, "");
+  return gates.some((gate) => gate.status === "approved" && place(gate) === place(last)) ? undefined : last;
+}
+
+/** What became of a request whose run has this status. */
+export function outcomeOf(runId: string, status: RunStatus, tickets: Ticket[]): RunStatus {
+  return (lastRefusal(runId, status, tickets)?.status as RunStatus | undefined) ?? status;
+}
+
 /** How a request ended, in plain words for its requester. `tickets` are those of the run's root. */
 export function describeEnding(run: RunView, tickets: Ticket[]): string {
+  const refusal = lastRefusal(run.runId, run.status, tickets);
+  if (refusal) {
+    const ending = {
+      ...run,
+      status: refusal.status as RunStatus,
+      reason: refusal.settlement?.reason ?? null,
+    };
+    return [describeEnding(ending, tickets), run.reply].filter(Boolean).join(" ");
+  }
   const request = `Your request (${humanize(run.flow).toLowerCase()})`;
   const last = (status: string): Ticket | undefined => tickets.findLast((ticket) => ticket.status === status);
   const reason = run.reason ? ` Reason: ${sentence(run.reason)}` : "";

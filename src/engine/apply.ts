@@ -1,7 +1,7 @@
 import { assertNever } from "../errors.js";
 import { bodiesOf, errorCasesOf } from "../flow/steps.js";
 import type { FlowDefinition, Step } from "../flow/types.js";
-import type { Json } from "../json.js";
+import { canonical, type Json, weightOf } from "../json.js";
 import {
   closeIfDone,
   finishNode,
@@ -14,7 +14,7 @@ import {
 } from "./blocks.js";
 import type { PastGate, RunEvent, RunLevelEvent, StepEvent } from "./events.js";
 import { errorCaseFor, signalFor } from "./rules.js";
-import { type Block, isFatal, type Node, type RunState, schedule, topOf } from "./state.js";
+import { type Block, brokenHooks, isFatal, type Node, type RunState, schedule, topOf } from "./state.js";
 
 type Of<Type extends RunEvent["type"]> = Extract<RunEvent, { type: Type }>;
 
@@ -31,6 +31,7 @@ export function fold(id: string, flow: FlowDefinition, events: RunEvent[]): RunS
     inputs: start.inputs,
     vars: start.vars ?? {},
     data: {},
+    weight: 0,
     deadline: start.deadline,
     restored: Boolean(start.child?.restored),
     passedGate: false,
@@ -84,6 +85,9 @@ function applyToRun(state: RunState, event: RunLevelEvent): void {
       startBlock(state, block);
       break;
     }
+    case "hooks_stopped":
+      for (const block of [state.recheck, ...state.hooks.values()]) stopBlock(state, block);
+      break;
     case "run_ended":
       state.ended = event;
       break;
@@ -101,13 +105,7 @@ function applyToRun(state: RunState, event: RunLevelEvent): void {
       reopenGates(state, event.gates);
       break;
     case "state_edited":
-      state.inputs = { ...state.inputs, ...event.inputs };
-      state.vars = { ...state.vars, ...event.vars };
-      for (const [path, output] of Object.entries(event.outputs ?? {})) {
-        const node = state.nodes.get(path);
-        if (node?.result) node.result = { ...node.result, output };
-        else if (node?.last) node.last = { ...node.last, output };
-      }
+      editState(state, event);
       break;
     case "signal_received":
       state.signals.push({ name: event.name, payload: event.payload });
@@ -118,6 +116,20 @@ function applyToRun(state: RunState, event: RunLevelEvent): void {
       break;
     default:
       assertNever(event);
+  }
+}
+
+function editState(state: RunState, { inputs, vars, outputs }: Omit<Of<"state_edited">, "at">): void {
+  state.inputs = { ...state.inputs, ...inputs };
+  state.vars = { ...state.vars, ...vars };
+  for (const [path, output] of Object.entries(outputs ?? {})) {
+    const node = state.nodes.get(path);
+    if (node?.result) node.result = { ...node.result, output };
+    else if (node?.last) node.last = { ...node.last, output };
+  }
+  for (const [kind, values] of Object.entries({ variable: vars, step: outputs })) {
+    for (const [name, value] of Object.entries(values ?? {}))
+      state.overrides = { ...state.overrides, [`${kind} ${name} (set by an admin)`]: value };
   }
 }
 
@@ -141,6 +153,8 @@ function applyToStep(state: RunState, node: Node, event: StepEvent & { at: numbe
       startBlock(state, addBlock(node, event.key));
       break;
     case "ticket_opened":
+      // The ticket is the step's next attempt, so the delay or the failure before it is over.
+      if (event.purpose === "step") stopWaiting(node);
       node.ticket = { id: event.ticket, purpose: event.purpose, key: event.key };
       node.effect = undefined;
       // A step's timeout bounds its work, not the time that a person takes over it.
@@ -159,6 +173,7 @@ function applyToStep(state: RunState, node: Node, event: StepEvent & { at: numbe
       break;
     case "effect_recorded":
       remember(node, event.key, event.value);
+      state.weight += weightOf(event.value);
       if (node.parked === event.key) node.parked = undefined;
       break;
     case "effect_parked":
@@ -173,6 +188,8 @@ function applyToStep(state: RunState, node: Node, event: StepEvent & { at: numbe
       break;
     case "child_changed":
       if (node.child) node.child.waiting = event.waiting;
+      // As with a ticket of its own, an action's timeout leaves out the pauses of a flow that it calls.
+      if (event.waiting && !("flow" in node.step)) node.deadline = undefined;
       break;
     case "child_ended":
       endChild(node, event);
@@ -217,6 +234,7 @@ function startAttempt(state: RunState, node: Node, event: Of<"step_started">): v
   stopWaiting(node);
   node.attempts++;
   node.input = event.input ?? node.input;
+  state.weight += weightOf(event.input);
   node.deadline = event.deadline;
   node.wakeAt = event.wakeAt;
   node.loser = node.fallback = undefined;
@@ -265,7 +283,11 @@ function endChild(node: Node, { result, gates, unborn }: Of<"child_ended">): voi
   node.child.result = result;
   node.child.fresh = true;
   node.child.unborn = unborn;
-  if (gates) node.childGates = [...(node.childGates ?? []), ...gates];
+  // A child that is retried ends again, with the same gates behind it.
+  if (gates)
+    node.childGates = [
+      ...new Map([...(node.childGates ?? []), ...gates].map((g) => [canonical(g), g])).values(),
+    ];
   const { key, tolerant } = node.child;
   if (key === undefined || !(tolerant || result.status === "completed")) return;
   remember(node, key, result as unknown as Json);
@@ -279,6 +301,8 @@ function endStep(state: RunState, node: Node, event: Of<"step_ended">): void {
   if (signal) state.signals.splice(state.signals.indexOf(signal), 1);
   stopWaiting(node);
   node.last = outcome;
+  node.performed = event.performed;
+  state.weight += weightOf(outcome.output) + weightOf(event.vars);
   node.endedAt = event.at;
   node.broken = outcome.status !== "completed" && event.jump === undefined;
   if (outcome.status === "completed") {
@@ -303,8 +327,9 @@ function endStep(state: RunState, node: Node, event: Of<"step_ended">): void {
 
 function resume(state: RunState, event: Extract<RunLevelEvent, { type: "run_resumed" }>): void {
   const skipped = state.nodes.get(event.skip ?? "");
-  if (skipped) Object.assign(skipped, { broken: false, last: { status: "skipped", output: event.output } });
-  const failedHooks = [...state.hooks.values()].filter((block) => block.outcome?.status !== "completed");
+  const output = event.output ?? skipped?.performed?.output;
+  if (skipped) Object.assign(skipped, { broken: false, last: { status: "skipped", output } });
+  const failedHooks = brokenHooks(state);
   const mainFailed = (state.ending?.outcome ?? state.main.outcome)?.status === "failed";
   state.ended = undefined;
   if (failedHooks.length > 0 && !mainFailed) {

@@ -93,11 +93,16 @@ export function jump(state: RunState, block: Block, target: string): void {
       node.phase = "ended";
       node.last ??= { status: "skipped" };
     } else if (index >= to && node.phase === "ended") {
-      const fresh = { ...newNode(node.path, node.step, index, block, node.visit + 1), last: node.last };
+      const fresh = newNode(node.path, node.step, index, block, node.visit + 1);
+      fresh.last = node.last;
+      fresh.childGates = node.childGates;
       block.nodes[index] = fresh;
       state.nodes.set(fresh.path, fresh);
     }
   }
+  // A failed step that gets another visit no longer fails its list, unless it left a gate behind.
+  if (block.failure && !block.failure.error?.gate && !block.nodes.some((node) => node.broken))
+    block.failure = undefined;
   recount(state, block);
 }
 
@@ -123,8 +128,20 @@ export function reopenBlock(state: RunState, block: Block): void {
   block.outcome = block.failure = undefined;
   for (const node of block.nodes.filter((n) => n.broken)) {
     Object.assign(node, { phase: "pending", broken: false, forgiven: node.attempts, last: undefined });
+    resumeHandling(state, node);
   }
   recount(state, block);
+}
+
+/** A step that got as far as its fallback or its routing goes on from there, so that nothing is paid twice. */
+function resumeHandling(state: RunState, node: Node): void {
+  const { fallback, performed } = node;
+  node.result = fallback ? { status: "failed", error: fallback.error } : performed;
+  if (!node.result) return;
+  node.cleared = { before: true, after: true };
+  setPhase(state, node, "active");
+  schedule(state, node);
+  if (fallback) reopenBlock(state, fallback);
 }
 
 export function closeIfDone(state: RunState, block: Block): void {
@@ -155,11 +172,13 @@ function outcomeOf(block: Block): Outcome {
 }
 
 function endRecheck(state: RunState, outcome: Outcome): void {
-  if (outcome.status !== "completed") {
-    if (outcome.status !== "cancelled") state.ending ??= { type: "run_ending", outcome };
+  if (outcome.status === "completed") state.recheck = undefined;
+  else {
+    // The steps may all have completed, with `on_complete` yet to act on their approvals.
+    if (!state.ending || state.ending.outcome.status === "completed")
+      state.ending = { type: "run_ending", outcome };
     stopBlock(state, state.main);
-    return;
+    stopBlock(state, state.hooks.get("on_complete"));
   }
-  state.recheck = undefined;
   for (const node of state.nodes.values()) if (node.phase !== "ended") schedule(state, node);
 }

@@ -1,13 +1,13 @@
 import { holds, interpolate } from "../flow/expression.js";
 import { errorCasesOf, jumpsOf } from "../flow/steps.js";
 import type { BreakpointSide, ErrorCase, Scope } from "../flow/types.js";
-import { isObject, type Json } from "../json.js";
+import { isObject, type Json, nestsDeeperThan } from "../json.js";
 import { LIMITS } from "../limits.js";
 import { compileRegex } from "../text/regex.js";
 import { ActionError } from "./action.js";
 import { hasGateAhead } from "./containers.js";
 import type { Outcome, StepEvent } from "./events.js";
-import { type At, failed, type Move, openTicket } from "./moves.js";
+import { type At, completed, failed, type Move, openTicket } from "./moves.js";
 import { breakpointRequest, errorRequest } from "./requests.js";
 import { errorCaseFor, retryDelay } from "./rules.js";
 import { failureOf, scopeOf } from "./scope.js";
@@ -65,12 +65,25 @@ function handlerFor({ node }: At, error: StepFailure): ErrorCase | undefined {
   return handler?.do === "ask" || (goesOn && !error.gate) ? handler : undefined;
 }
 
+/** Why a value is more than a run can keep. */
+function excessOf(value: Json): string | undefined {
+  const bytes = Buffer.byteLength(JSON.stringify(value));
+  if (bytes > LIMITS.stepOutputBytes)
+    return `${bytes} bytes, and the limit is 5 MB. Write large results to a file.`;
+  return bytes > LIMITS.valueNesting && nestsDeeperThan(value, LIMITS.valueNesting)
+    ? `a value that nests deeper than the limit of ${LIMITS.valueNesting}. Flatten it.`
+    : undefined;
+}
+
 /** Applies the cap on output, and marks a failure that leaves a gate unpassed. */
 function checked({ node }: At, outcome: Outcome): Outcome {
   if (outcome.status === "completed") {
-    const bytes = Buffer.byteLength(JSON.stringify(outcome.output ?? null));
-    if (bytes <= LIMITS.stepOutputBytes) return outcome;
-    const message = `Step "${node.path}" gave ${bytes} bytes, and the limit is 5 MB. Write large results to a file.`;
+    const excess = excessOf(outcome.output ?? null);
+    if (!excess) return outcome;
+    // Every pass went through, so a loop is not failed for what they add up to.
+    if ("each" in node.step || "repeat" in node.step)
+      return completed({ iterations: node.blocks.length, results: null });
+    const message = `Step "${node.path}" gave ${excess}`;
     return failed({ code: "output_too_large", message, step: node.path, final: true });
   }
   if (!outcome.error) return outcome;
@@ -81,23 +94,28 @@ function checked({ node }: At, outcome: Outcome): Outcome {
 export function end(
   { node }: At,
   outcome: Outcome,
-  { vars, jump, endsRun }: Pick<StepEnded, "vars" | "jump" | "endsRun"> = {},
+  { vars, jump, endsRun, performed }: Omit<StepEnded, "type" | "step" | "outcome"> = {},
 ): Move {
-  return { event: { type: "step_ended", step: node.path, outcome, vars, jump, endsRun } };
+  return { event: { type: "step_ended", step: node.path, outcome, vars, jump, endsRun, performed } };
 }
 
 export function endAndRoute(at: At, outcome: Outcome): Move {
   const { step } = at.node;
   if (step.save === undefined && step.next === undefined) return end(at, outcome);
-  return guarded(at, () => {
-    const scope = ownScope(at, outcome);
-    const vars =
-      step.save !== undefined && outcome.status === "completed" ? interpolate(step.save, scope) : undefined;
-    if (vars !== undefined && !isObject(vars))
-      throw new ActionError("expression_failed", "`save` must give an object.");
-    scope.vars = { ...scope.vars, ...vars };
-    return end(at, outcome, { vars, jump: jumpAfter(at, outcome, scope) });
-  });
+  const performed = outcome.status === "completed" && ("action" in step || "agent" in step);
+  return guarded(at, () => route(at, outcome), performed ? outcome : undefined);
+}
+
+function route(at: At, outcome: Outcome): Move {
+  const { save } = at.node.step;
+  const scope = ownScope(at, outcome);
+  const vars = save !== undefined && outcome.status === "completed" ? interpolate(save, scope) : undefined;
+  if (vars !== undefined && !isObject(vars))
+    throw new ActionError("expression_failed", "`save` must give an object.");
+  const excess = vars && excessOf(vars);
+  if (excess) throw new ActionError("output_too_large", `\`save\` gave ${excess}`);
+  scope.vars = { ...scope.vars, ...vars };
+  return end(at, outcome, { vars, jump: jumpAfter(at, outcome, scope) });
 }
 
 function jumpAfter({ node }: At, { status, output, error }: Outcome, scope: Scope): string | undefined {
@@ -132,11 +150,13 @@ function ownScope({ state, node, world }: At, outcome: Outcome): Scope {
 }
 
 /** A fault in the handling itself ends the step: it is never handled in its turn. */
-function guarded(at: At, move: () => Move): Move {
+function guarded(at: At, move: () => Move, performed?: Outcome): Move {
   try {
     return move();
   } catch (error) {
-    return end(at, failed({ ...failureOf(error), step: at.node.path, final: true }));
+    const { code, message } = failureOf(error);
+    const told = performed ? `${message} The step's action has already run.` : message;
+    return end(at, failed({ code, message: told, step: at.node.path, final: true }), { performed });
   }
 }
 

@@ -5,7 +5,7 @@ import { canonical, type Json } from "../json.js";
 import { LIMITS } from "../limits.js";
 import { ActionError } from "./action.js";
 import type { Outcome } from "./events.js";
-import { mayHoldGate } from "./gates.js";
+import { mayHoldGate, stoppedAtGate } from "./gates.js";
 import { type At, completed } from "./moves.js";
 import { scopeOf, scopeWith } from "./scope.js";
 import type { Block, Node } from "./state.js";
@@ -107,10 +107,10 @@ function parallelProgress(node: Node, { parallel }: ParallelStep): Progress {
 /** Whether a step that ends now, without completing, leaves a gate of its own unpassed. */
 export function hasGateAhead(node: Node): boolean {
   const { step, blocks, child } = node;
-  if (child?.result?.error?.gate || isGate(step)) return true;
+  if (child?.result?.error?.gate || isGate(step) || stoppedAtGate(node)) return true;
   if (!mayHoldGate(step)) return false;
   if ("flow" in step) return !child?.result;
-  if (blocks.length === 0 || blocks.some((block) => block.outcome?.error?.gate)) return true;
+  if (blocks.length === 0) return true;
   if ("each" in step) return blocks.length < (node.input as Json[]).length;
   return "parallel" in step && blocks.length < step.parallel.branches.length;
 }

@@ -1,13 +1,10 @@
 import { CountersignError } from "../errors.js";
 import { allSteps } from "../flow/steps.js";
-import type { Step } from "../flow/types.js";
-import { isObject, type Json, type JsonObject } from "../json.js";
+import { isObject } from "../json.js";
 import type { Actor } from "../people/types.js";
 import type { RunEvent } from "./events.js";
-import { leavesGate, mayHoldGate } from "./gates.js";
-import { checkInputs } from "./opening.js";
+import { leavesGate } from "./gates.js";
 import { endRun } from "./reducer.js";
-import { pastGates } from "./requests.js";
 import type { Live, Session } from "./session.js";
 import type { RunState } from "./state.js";
 import type { Signal } from "./types.js";
@@ -23,11 +20,43 @@ function requireUnfinished({ state }: Live): void {
     throw conflict("already_ended", `This run has already ended: it is ${state.ended.status}.`);
 }
 
-export async function cancel(session: Session, live: Live, actor: Actor, reason?: string): Promise<void> {
+export async function cancel(
+  session: Session,
+  live: Live,
+  cause: { by: string; reason?: string },
+  admin: boolean,
+): Promise<void> {
   requireUnfinished(live);
-  if (live.state.ending)
-    throw conflict("already_ended", "This run is already ending: its last steps are running.");
-  await session.play(live, endRun(live.state, { status: "cancelled" }, { by: actor.id, reason }));
+  if (!live.state.ending) return session.play(live, endRun(live.state, { status: "cancelled" }, cause));
+  // Only a pause can last for ever, and a second tap must not cut off a revocation that is under way.
+  if (admin && live.run.status === "waiting") return stopHooks(session, live, cause);
+  throw conflict("already_ended", "This run is already ending: its last steps are running.");
+}
+
+async function stopHooks(
+  session: Session,
+  live: Live,
+  cause: { by: string; reason?: string },
+): Promise<void> {
+  const children = liveChildren(live.state);
+  session.record(live, { type: "hooks_stopped", ...cause });
+  for (const id of children) {
+    const child = await session.load(id);
+    if (!child.state.ending || child.state.ended) continue;
+    await stopHooks(session, child, cause);
+    await session.advance(child);
+  }
+}
+
+/** Whether a retry would take up nothing but halted tasks, which is all that a requester may retry. */
+export async function isOnlyHalted(session: Session, { state }: Live): Promise<boolean> {
+  if (state.ended?.error?.code !== "halted") return false;
+  for (const { broken, last, child } of state.nodes.values()) {
+    if (!broken || !last?.error) continue;
+    if (last.error.code !== "halted") return false;
+    if (child?.result && !(await isOnlyHalted(session, await session.load(child.run)))) return false;
+  }
+  return true;
 }
 
 export async function signal(session: Session, live: Live, given: Signal, actor: Actor): Promise<void> {
@@ -101,74 +130,4 @@ export function defaultForkPoint(events: RunEvent[]): number {
       (event.type === "step_ended" && event.outcome.status !== "completed" && event.jump === undefined),
   );
   return index < 0 ? events.length : index;
-}
-
-export interface StateEdit {
-  inputs?: JsonObject;
-  vars?: JsonObject;
-  /** New outputs for finished steps, by path. */
-  steps?: JsonObject;
-}
-
-function choosesGates(step: Step): boolean {
-  return (
-    "switch" in step || "each" in step || "repeat" in step || (step.if !== undefined && !("approval" in step))
-  );
-}
-
-/** Throws before anything is changed. */
-export function checkStateEdit(state: RunState, edit: Json): StateEdit {
-  const parts = isObject(edit) ? Object.entries(edit) : [["", null]];
-  if (
-    parts.some(([key, value]) => !["inputs", "vars", "steps"].includes(key as string) || !isObject(value))
-  ) {
-    throw invalid(
-      "invalid_edit",
-      "Give the new state as an object with any of `inputs`, `vars` and `steps`, each an object.",
-    );
-  }
-  const { inputs, vars, steps } = edit as StateEdit;
-  if (state.start.child?.underGate) {
-    throw invalid(
-      "invalid_edit",
-      "This run's values were approved in its parent run. Fork the parent instead.",
-    );
-  }
-  // Its branch or its items were chosen by the old values, so its gates can't simply be asked again.
-  const chosen = [...state.nodes.values()].find(
-    ({ step, phase, attempts, last }) =>
-      phase !== "pending" &&
-      choosesGates(step) &&
-      mayHoldGate(step) &&
-      (attempts > 0 || last?.status === "skipped"),
-  );
-  if (chosen) {
-    throw invalid(
-      "invalid_edit",
-      `"${chosen.path}" has already chosen who to ask from the old values. Fork from before it instead.`,
-    );
-  }
-  for (const path of Object.keys(steps ?? {})) {
-    const node = state.nodes.get(path);
-    if (!node || !(node.last ?? node.result) || "approval" in node.step) {
-      throw invalid("invalid_edit", `"${path}" is not a finished step whose output can be edited.`);
-    }
-  }
-  if (inputs) checkInputs(state.flow, { ...state.inputs, ...inputs }, "invalid_edit");
-  return { inputs, vars, steps };
-}
-
-/** New values need new approvals, also from the gates that the old values let the run skip. */
-export function reopenGates(session: Session, live: Live, by: string, edit?: StateEdit): void {
-  if (edit)
-    session.record(live, {
-      type: "state_edited",
-      by,
-      inputs: edit.inputs,
-      vars: edit.vars,
-      outputs: edit.steps,
-    });
-  const edited = edit !== undefined || live.state.rechecks > 0;
-  const gates = pastGates(live.state, session.world.now).filter((gate) => edited || !gate.skipped);
-  if (gates.length > 0) session.record(live, { type: "gates_reopened", gates });
 }

@@ -9,8 +9,9 @@ import type { Actor, People } from "../people/types.js";
 import type { Reader, Tx } from "../store/types.js";
 import type { Actions, Secrets } from "./action.js";
 import { Circuits } from "./circuit.js";
-import { cancel, checkStateEdit, defaultForkPoint, reopenGates, signal } from "./control.js";
+import { cancel, defaultForkPoint, isOnlyHalted, signal } from "./control.js";
 import { Drive } from "./drive.js";
+import { checkStateEdit, reopenGates } from "./edits.js";
 import { effectHandler } from "./effects.js";
 import type { RunEvent } from "./events.js";
 import { History } from "./history.js";
@@ -148,13 +149,13 @@ export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive }
 
     cancel: (runId, actor, reason) =>
       control(runId, actor, "withdraw", async (session, live) => {
-        await cancel(session, live, actor, reason);
+        await cancel(session, live, { by: actor.id, reason }, people.isAdmin(actor) && !actor.agent);
         audit(session, live, "cancel", actor, reason ? { reason } : undefined);
       }),
 
     signal: (runId, given, actor) =>
       control(runId, actor, "signal", async (session, live) => {
-        const halted = given.type === "retry" && live.state.ended?.error?.code === "halted";
+        const halted = given.type === "retry" && (await isOnlyHalted(session, live));
         if ((given.type === "retry" || given.type === "skip") && !halted)
           people.requireAdmin(actor, `${given.type} a failed step`);
         await signal(session, live, given, actor);
@@ -202,7 +203,7 @@ export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive }
             by: actor.id,
             deadline: session.freshDeadline(live),
           });
-          reopenGates(session, live, actor.id, edit);
+          await reopenGates(session, live, actor.id, edit);
           audit(session, live, "fork", actor, { from: runId, at: length });
           await session.advance(live);
           return session.view(id);

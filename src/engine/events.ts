@@ -39,6 +39,7 @@ export type RunLevelEvent =
   | { type: "run_extended"; deadline: number }
   | { type: "run_ending"; outcome: Outcome; by?: string; reason?: string }
   | { type: "hook_started"; hook: Hook }
+  | { type: "hooks_stopped"; by?: string; reason?: string }
   | { type: "run_ended"; status: Ending; outputs?: JsonObject; reply?: string; error?: StepFailure }
   | { type: "run_resumed"; by?: string; skip?: string; output?: Json; deadline?: number }
   | { type: "run_forked"; from: string; by: string; deadline?: number }
@@ -66,7 +67,15 @@ export type StepEvent = { step: string } & (
   | { type: "attempt_ended"; outcome: Outcome }
   | { type: "step_stopping"; because: "cancel" | "timeout" }
   | { type: "step_retrying"; wakeAt: number; error?: StepFailure }
-  | { type: "step_ended"; outcome: Outcome; vars?: JsonObject; jump?: string; endsRun?: { reason?: string } }
+  | {
+      type: "step_ended";
+      outcome: Outcome;
+      vars?: JsonObject;
+      jump?: string;
+      endsRun?: { reason?: string };
+      /** The action went through with this outcome, and it was `save` or `next` that failed. */
+      performed?: Outcome;
+    }
 );
 
 export type EventBody = RunLevelEvent | StepEvent;

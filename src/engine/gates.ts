@@ -13,13 +13,18 @@ export function mayHoldGate(step: Step): boolean {
   return holders.get(step) as boolean;
 }
 
+/** One of its lists stopped short of a gate. That may be a fallback's, which `mayHoldGate` leaves out. */
+export function stoppedAtGate({ blocks, fallback }: Node): boolean {
+  return Boolean(fallback?.outcome?.error?.gate) || blocks.some((block) => block.outcome?.error?.gate);
+}
+
 /** Whether going on past this step, as it stands, would go round a gate. */
 export function leavesGate(node: Node): boolean {
   if (node.phase === "ended" && !node.broken) return false;
   const { error } = node.last ?? {};
   // A container or child flow that was under way knows whether it had passed its gates.
   if (node.broken && error && node.attempts > 0 && !isGate(node.step)) return Boolean(error.gate);
-  return mayHoldGate(node.step);
+  return mayHoldGate(node.step) || stoppedAtGate(node);
 }
 
 const stages = new WeakMap<FlowDefinition, Map<Step, number>>();

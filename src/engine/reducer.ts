@@ -1,6 +1,7 @@
 import { interpolate, interpolateText } from "../flow/expression.js";
 import { checkFields } from "../flow/values.js";
 import type { JsonObject } from "../json.js";
+import { LIMITS } from "../limits.js";
 import { conclude, end, followUp } from "./conclude.js";
 import { progressOf } from "./containers.js";
 import type { Hook, Outcome } from "./events.js";
@@ -10,7 +11,19 @@ import { signalFor } from "./rules.js";
 import { failureOf, scopeOf } from "./scope.js";
 import { afterTicket } from "./settled.js";
 import { deadlineOf, startAttempt, startIfReady } from "./start.js";
-import { firstTimer, hasLiveChild, isFatal, isHeld, isStopped, type RunState, runDeadline } from "./state.js";
+import {
+  type Block,
+  brokenHooks,
+  firstTimer,
+  hasLiveChild,
+  isFatal,
+  isHeld,
+  isStopped,
+  type Node,
+  type RunState,
+  runDeadline,
+} from "./state.js";
+import type { StepFailure } from "./types.js";
 
 /**
  * The one engine: each next event of a run, with its effect, until the run pauses or ends. The
@@ -20,7 +33,7 @@ export function* moves(state: RunState, world: World): Generator<Move> {
   // One iterator for the whole walk: it sees nodes that are added behind it, and never rescans.
   let agenda = state.agenda.values();
   while (!state.ended) {
-    const overdue = whenOverdue(state, world);
+    const overdue = whenOverdue(state, world) ?? whenOvergrown(state);
     if (overdue) {
       yield overdue;
       continue;
@@ -78,7 +91,7 @@ function activeMove(at: At, held: boolean): Move | undefined {
     const signal = signalFor(state, node);
     return signal && conclude(at, completed({ signal: signal.name, payload: signal.payload }));
   }
-  if (node.child?.fresh) return conclude(at, childOutcome(at));
+  if (node.child?.fresh || childCompleted(node)) return conclude(at, childOutcome(at));
   if ("flow" in step) return runChild(at, step.flow, node.input ?? {});
   if ("action" in step || "agent" in step) {
     const deadline = node.deadline ?? deadlineOf(at, scopeOf(state, node.block, world.now));
@@ -87,6 +100,11 @@ function activeMove(at: At, held: boolean): Move | undefined {
   const progress = progressOf(at);
   if (typeof progress === "number") return { event: { type: "block_started", step: path, key: progress } };
   return progress && conclude(at, progress);
+}
+
+/** Its work is done, whatever became of the step meanwhile, so another attempt must not start it again. */
+function childCompleted({ step, child }: Node): boolean {
+  return "flow" in step && child?.result?.status === "completed";
 }
 
 function childOutcome({ node }: At): Outcome {
@@ -109,6 +127,7 @@ function whenStopped(at: At): Move | undefined {
   const { node } = at;
   if (node.effect || hasLiveChild(node) || node.openBlocks > 0) return undefined;
   if (node.result?.status === "completed") return end(at, node.result);
+  if (childCompleted(node)) return conclude(at, childOutcome(at));
   const fatal = node.blocks.find(({ outcome }) => outcome && isFatal(outcome))?.outcome;
   return fatal ? end(at, fatal) : conclude(at, interruption(at));
 }
@@ -129,6 +148,23 @@ function whenOverdue(state: RunState, world: World): Move | undefined {
     };
   }
   return endRun(state, timedOut(state));
+}
+
+/** How far past the limits on a run its hooks may go, so that one that was stopped by them can clean up. */
+const ROOM_FOR_HOOKS = 1.25;
+
+/** Loops multiply, and a run must fit in memory: one that did not would end every process that took it up. */
+function whenOvergrown(state: RunState): Move | undefined {
+  const fullness = Math.max(state.nodes.size / LIMITS.runSteps, state.weight / LIMITS.runBytes);
+  if (fullness <= 1) return undefined;
+  const message =
+    "The run has grown past the limit of 1,000,000 steps or 100 MB of values. Split its work over several runs.";
+  if (!state.ending && !state.main.outcome)
+    return endRun(state, failed({ code: "run_too_long", message, final: true }));
+  const growing = [...state.hooks.values()].some((block) => !block.outcome && !block.stopped);
+  return growing && fullness > ROOM_FOR_HOOKS
+    ? { event: { type: "hooks_stopped", reason: message } }
+    : undefined;
 }
 
 export function timedOut({ flow }: RunState): Outcome {
@@ -161,9 +197,9 @@ function runMove(state: RunState, world: World): Move | undefined {
   if (hook) return { event: { type: "hook_started", hook } };
 
   // A hook that did not get through, such as a revocation, must not pass unnoticed.
-  const broken = [...hooks.values()].find((block) => block.outcome?.status !== "completed")?.outcome;
+  const [broken] = brokenHooks(state);
   if (broken && outcome.status !== "failed")
-    return { event: { type: "run_ended", status: "failed", error: broken.error } };
+    return { event: { type: "run_ended", status: "failed", error: hookFailure(state, broken, outcome) } };
   if (outcome.status !== "completed") {
     const error = outcome.error ?? main.outcome.error;
     const gate = main.outcome.error?.gate || error?.gate;
@@ -174,6 +210,18 @@ function runMove(state: RunState, world: World): Move | undefined {
   } catch (error) {
     return { event: { type: "run_ended", status: "failed", error: failureOf(error) } };
   }
+}
+
+/** The ending that the hook followed must still show, or a parent's handler could carry on past a rejection. */
+function hookFailure({ main }: RunState, hook: Block, ending: Outcome): StepFailure {
+  const cause =
+    hook.outcome?.status === "cancelled"
+      ? { code: "cancelled", message: `Its ${hook.key} steps were stopped before they finished.` }
+      : (hook.outcome?.error as StepFailure);
+  if (ending.status === "completed") return cause;
+  const before = ending.status === "expired" ? "It expired" : `It was ${ending.status}`;
+  const gate = isFatal(ending) || main.outcome?.error?.gate || hook.outcome?.error?.gate;
+  return { ...cause, message: `${before}, and clearing up did not finish. ${cause.message}`, gate };
 }
 
 function results(state: RunState, world: World): { outputs?: JsonObject; reply?: string } {

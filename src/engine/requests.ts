@@ -1,4 +1,5 @@
 import { interpolate, interpolateText } from "../flow/expression.js";
+import { isGate } from "../flow/gate.js";
 import { approversOf, choicesOf, editRulesOf, questionOf, taskOf } from "../flow/steps.js";
 import type {
   ApprovalStep,
@@ -10,14 +11,14 @@ import type {
   Template,
 } from "../flow/types.js";
 import { fieldsSchema } from "../flow/values.js";
-import type { JsonObject } from "../json.js";
+import { isObject, type Json, type JsonObject } from "../json.js";
 import { humanize } from "../text/humanize.js";
 import { ActionError } from "./action.js";
 import type { PastGate } from "./events.js";
 import { stagesOf } from "./gates.js";
 import type { At } from "./moves.js";
 import { durationIn, idempotencyKeyOf, scopeOf } from "./scope.js";
-import type { RunState } from "./state.js";
+import type { Node, RunState } from "./state.js";
 import type { StepFailure, TicketRequest } from "./types.js";
 
 // What each kind of pause asks of a person.
@@ -39,8 +40,11 @@ function shown(templates: Record<string, Template> | undefined, scope: Scope): J
 
 /** A `show` value never takes the place of an input, since the card must show every input. */
 function besideInputs(state: RunState, show: JsonObject | undefined): JsonObject {
-  if (!show) return state.inputs;
-  const extra = Object.entries(show).map(([k, v]) => [Object.hasOwn(state.inputs, k) ? `${k} (note)` : k, v]);
+  if (!show && !state.overrides) return state.inputs;
+  const extra = Object.entries({ ...show, ...state.overrides }).map(([k, v]) => [
+    Object.hasOwn(state.inputs, k) ? `${k} (note)` : k,
+    v,
+  ]);
   return { ...state.inputs, ...Object.fromEntries(extra) };
 }
 
@@ -169,19 +173,33 @@ export function breakpointRequest({ state, node }: At, side: BreakpointSide): Ti
   };
 }
 
+/** A question that was a gate is asked again as an approval of its answer. */
+function answeredGate(step: AskStep, scope: Scope, answer: Json | undefined): PastGate {
+  const { title, approvers, values } = questionRequest(step, scope);
+  return { title, approvers, show: answer === undefined ? values : { ...values, answer } };
+}
+
+function pastGateAt(state: RunState, node: Node, now: number): PastGate[] {
+  const { step, block, phase } = node;
+  // A gate that waits at its breakpoint has passed, and so has one that a jump has gone back from.
+  const { status, output } = (phase === "active" ? node.result : node.last) ?? {};
+  const { decision = "approve", answer } = isObject(output) ? output : ({} as JsonObject);
+  const skipped = status === "skipped" && phase === "ended" && !node.broken;
+  if (block.key === "again" || !(skipped || (status === "completed" && decision === "approve"))) return [];
+  try {
+    const scope = scopeOf(state, block, now);
+    const gate =
+      "ask" in step ? answeredGate(step, scope, answer) : gateOf(state, step as ApprovalStep, scope);
+    return [{ ...gate, skipped }];
+  } catch {
+    // A skipped gate's texts may need what never came to be. It is asked all the same.
+    return [{ title: humanize(state.flow.name), approvers: ["role:admins"], skipped }];
+  }
+}
+
 /** The gates that lie behind the run, its finished child runs' included. */
 export function pastGates(state: RunState, now: number): PastGate[] {
-  return [...state.nodes.values()].flatMap((node): PastGate[] => {
-    const { step, last } = node;
-    if (!("approval" in step)) return node.childGates ?? [];
-    const skipped = last?.status === "skipped" && !node.broken;
-    const approved = (last?.output as JsonObject | undefined)?.decision === "approve";
-    if (node.phase !== "ended" || node.block.key === "again" || !(skipped || approved)) return [];
-    try {
-      return [{ ...gateOf(state, step, scopeOf(state, node.block, now)), skipped }];
-    } catch {
-      // A skipped gate's texts may need what never came to be. It is asked all the same.
-      return [{ title: humanize(state.flow.name), approvers: ["role:admins"], skipped }];
-    }
-  });
+  return [...state.nodes.values()].flatMap((node) =>
+    isGate(node.step) ? pastGateAt(state, node, now) : (node.childGates ?? []),
+  );
 }

@@ -79,6 +79,8 @@ export const effectKey = ({ run, effect }: Omit<EffectJob, "step">): string => `
 
 /** Keeps a long loop from holding up the commit that it shares with other runs. */
 const MOVES_PER_TRANSACTION = 2_000;
+/** A move that stores large values counts as several. */
+const BYTES_PER_MOVE = 4_096;
 
 /** The driver: a run and its child runs within one transaction, which holds their root's lock. */
 export class Session {
@@ -166,8 +168,10 @@ export class Session {
     const { state, run } = live;
     live.unfinished = false;
     for (const move of moves(state, this.world)) {
+      const { weight } = state;
       await this.play(live, move);
-      live.unfinished = --this.#budget <= 0;
+      this.#budget -= 1 + Math.floor((state.weight - weight) / BYTES_PER_MOVE);
+      live.unfinished = this.#budget <= 0;
       if (live.unfinished) break;
     }
     // Timers wait for the agenda to empty, which in a long loop would put off its own timeout.
@@ -188,7 +192,9 @@ export class Session {
     const result = resultOf(state);
     if (!result) this.record(parent, { type: "child_changed", step, waiting: run.status === "waiting" });
     else {
-      const gates = result.status === "completed" ? pastGates(state, this.world.now) : [];
+      const gates = pastGates(state, this.world.now).filter(
+        ({ skipped }) => !skipped || result.status === "completed",
+      );
       this.record(parent, { type: "child_ended", step, result, gates: gates.length > 0 ? gates : undefined });
     }
     return parent;
@@ -281,9 +287,14 @@ export class Session {
     await this.#advanceOne(await this.create({ ...row, origin }, flow, events));
   }
 
+  /** Closes a ticket that nothing waits for any more. */
+  withdraw(ticket: string, cause: { by?: string; reason?: string } = {}): Promise<void> {
+    return this.deps.desk.withdraw(this.tx, ticket, cause);
+  }
+
   async #stop(live: Live, { ticket, child, effect }: Extract<Effect, { type: "stop" }>): Promise<void> {
     const { by, reason } = live.state.ending ?? {};
-    if (ticket) await this.deps.desk.withdraw(this.tx, ticket, { by, reason });
+    if (ticket) await this.withdraw(ticket, { by, reason });
     if (effect !== undefined) this.tx.notify(STOP_TOPIC, effectKey({ run: live.run.id, effect }));
     if (!child) return;
     const inner = await this.load(child);

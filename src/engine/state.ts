@@ -46,6 +46,8 @@ export interface Node {
   settled?: { purpose: TicketPurpose; settlement: Settlement };
   /** An attempt's outcome, while a person or a fallback deals with it. */
   result?: Outcome;
+  /** What the action gave, where the step failed after that. A retry must not perform it again. */
+  performed?: Outcome;
   /** Breakpoints that have been passed on this visit. */
   cleared?: { before?: boolean; after?: boolean };
   /** What an action has recorded or been answered, for its next invocation. */
@@ -104,6 +106,10 @@ export interface RunState {
   inputs: JsonObject;
   vars: JsonObject;
   data: JsonObject;
+  /** The variables and outputs that an admin has set, which every approval then shows. */
+  overrides?: JsonObject;
+  /** About the bytes of all the values in its events. */
+  weight: number;
   deadline?: number;
   overdueTicket?: string;
   restored: boolean;
@@ -160,6 +166,12 @@ export function isStopped(block: Block): boolean {
 /** An ending that stops the whole run at once, where an ordinary failure lets other branches finish. */
 export function isFatal({ status, error }: Outcome): boolean {
   return status === "rejected" || status === "expired" || Boolean(error?.gate && error.final);
+}
+
+/** Hooks that did not get through. `on_complete` does not count once the run has ended another way. */
+export function brokenHooks({ hooks, ending }: RunState): Block[] {
+  const due = ({ key }: Block): boolean => key !== "on_complete" || ending?.outcome.status === "completed";
+  return [...hooks.values()].filter((block) => block.outcome?.status !== "completed" && due(block));
 }
 
 export function hasLiveChild(node: Node): boolean {

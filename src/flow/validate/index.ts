@@ -8,7 +8,7 @@ import { checkHandlers, warnAboutGates } from "./gates.js";
 import { mendShape, valueAt } from "./mend.js";
 import { orderSteps } from "./order.js";
 import { checkIdentity, type Outline, outlineOf, TOO_MANY_STEPS } from "./outline.js";
-import { checkReferences } from "./references.js";
+import { checkReferences, type Read } from "./references.js";
 import { MOST_PROBLEMS, Report, TooManyProblems } from "./report.js";
 import { checkRules } from "./rules.js";
 import { type Site, sitesOf } from "./sites.js";
@@ -44,6 +44,14 @@ function checkMeaning(outline: Outline, mended: Path[], context: FlowContext, re
   if (report.problems.some(({ code }) => code === "cycle")) return;
   checkEdits(outline, reads, report);
   if (mended.length === 0) warnAboutGates(outline, reads, context, report);
+}
+
+/** Everything that a valid flow's expressions read, and where. */
+export function readsOf(flow: FlowDefinition): Read[] {
+  const report = new Report();
+  const outline = outlineOf(flow, report) as Outline;
+  orderSteps(outline, report);
+  return checkReferences(outline, sitesOf(outline), report);
 }
 
 function bounded<T>(report: Report, work: () => T): T | undefined {
