@@ -67,8 +67,8 @@ export function planAction(core: Core, models: Models): CodeTool {
     effect: "write",
     // Drafting changes nothing, and the engine starts the plan's run once.
     reads: () => true,
-    // As an agent's tool it would get ten minutes, in which the gates inside a plan are seldom passed.
-    timeout: "52w",
+    // As an agent's tool it would get ten minutes, which the rounds of writing and repair can pass.
+    timeout: "1h",
     input: params(
       {
         goal: {
