@@ -7,6 +7,7 @@ import { auditEntries, verifyAudit } from "../../src/approvals/audit.js";
 import { digest } from "../../src/json.js";
 import { as, PEOPLE, writeFiles } from "../support/app.js";
 import { call, company, gate, HOUR, refusal } from "../support/engine.js";
+import { query } from "../support/postgres.js";
 
 const payment = (...gates) => ({
   name: "payment",
@@ -340,7 +341,9 @@ describe("audit", () => {
     const { read } = desk.app.store;
     const { ok, head } = await verifyAudit(read, entries[0].hash);
     expect(ok).toBe(true);
-    new Database(join(desk.env.DATA_DIR, "countersign.db")).exec(tamper(entries[1].seq)).close();
+    const { DATABASE_URL, DATA_DIR } = desk.env;
+    if (DATABASE_URL) await query(DATABASE_URL, `SET search_path = countersign; ${tamper(entries[1].seq)}`);
+    else new Database(join(DATA_DIR, "countersign.db")).exec(tamper(entries[1].seq)).close();
     expect(await verifyAudit(read, head)).toMatchObject({
       ok: false,
       problem: expect.stringContaining(problem),
