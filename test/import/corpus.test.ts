@@ -523,8 +523,8 @@ describe.runIf(present)("the corpus", () => {
   test("AgentGovernor: each file calls its tools once, in order", async () => {
     const text = z.string();
     const files = new Map();
-    let together = () => {};
-    const says = (reply) => async (args) => (await together(), reply(args));
+    let together = meeting(1);
+    const says = (reply) => (args) => together().then(() => reply(args));
     const servers = await mcpTools({
       filesystem: {
         create_directory: [{ path: text }, ({ path }) => `made ${path}`],

@@ -391,6 +391,7 @@ describe("workflow-engine", () => {
       ["1", "neq", 1, "yes"],
       [undefined, "eq", null, "yes"],
       [true, "gte", 1, "yes"],
+      [false, "gte", 1, "no"],
       ["b", "lt", "a", "no"],
       ["5", "gt", 1, "error"],
       [null, "lte", 1, "error"],
@@ -496,6 +497,7 @@ describe("AgentGovernor", () => {
     [{ a: { loop: {}, do: [] } }, 'either "over" or "range"'],
     [{ a: { tool: "bare" } }, "server.tool"],
     [{ a: { log: "x", retry: 3 } }, 'Unknown key "retry"'],
+    [JSON.parse('{"__proto__": null}'), "cannot be a key"],
     [{ a: { depends_on: [] } }, "needs one of"],
     [{ a: { log: "x", depends_on: ["a"] } }, /cycle|itself/],
   ])("refuses by name: %#", (steps, message) => {

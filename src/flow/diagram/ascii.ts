@@ -26,7 +26,7 @@ function listLines(boxes: Box[]): string[] {
   return boxes.flatMap((box, i) => {
     const above = boxes[i - 1];
     if (!above) return boxLines(box);
-    const follows = !box.needs || box.needs.includes(above.title);
+    const follows = (!box.needs || box.needs.includes(above.title)) && !above.leaves;
     return [follows ? " |" : "", ...boxLines(box)];
   });
 }

@@ -22,6 +22,8 @@ export interface Box {
   passes?: number;
   needs?: string[];
   jumps: { to: string; label: string }[];
+  /** It always jumps, so the step after it does not follow it. */
+  leaves?: boolean;
   bodies: Lane[];
   fallbacks: Lane[];
 }
@@ -113,7 +115,7 @@ class Builder {
     const rest = left > 0 ? this.box(`${left} more, not drawn`, "terminal") : undefined;
     if (rest) boxes.push(rest);
     const find = (id: string) => drawn.get(id) ?? (id === "end" ? undefined : rest);
-    this.order(boxes, steps, find, way, out);
+    this.order(boxes, find, way, out);
     for (const [i, box] of boxes.entries()) {
       for (const { to, label } of box.jumps) {
         const target = find(to);
@@ -128,7 +130,6 @@ class Builder {
   /** A step without `needs` waits for all before it, but is joined only to those that nothing else follows. */
   private order(
     boxes: Box[],
-    steps: Step[],
     find: (id: string) => Box | undefined,
     way: Omit<Edge, "to">,
     out?: string,
@@ -144,8 +145,7 @@ class Builder {
         open.delete(earlier);
         followed.add(earlier);
       }
-      const alwaysJumps = steps[i]?.if === undefined && box.jumps.some(({ label }) => !label);
-      if (!alwaysJumps && !followed.has(box)) open.add(box);
+      if (!box.leaves && !followed.has(box)) open.add(box);
     }
     if (!out) return;
     for (const last of open) join(last, out);
@@ -161,6 +161,7 @@ class Builder {
       passes: statuses.filter((status) => status !== "pending" && status !== "skipped").length,
       needs: step.needs,
       jumps: jumpsOf(step).map((jump) => ({ to: jump.to, label: jumpLabel(jump) })),
+      leaves: step.if === undefined && jumpsOf(step).some((jump) => !jumpLabel(jump)),
     });
     const [from, join, labels] = [box.key, joinOf(box), bodyLabelsOf(step)];
     for (const [i, body] of bodiesOf(step).entries()) {

@@ -3,7 +3,7 @@ import { createRequire } from "node:module";
 import { Worker } from "node:worker_threads";
 import { CountersignError, messageOf } from "../../errors.js";
 
-const LAYOUT_SECONDS = 20;
+const LAYOUT_SECONDS = 40;
 const MOST_WAITING = 32;
 const PNG_PIXELS = 16_000_000;
 const PNG_SIDE = 16_000;

@@ -1,4 +1,5 @@
 import { isObject, type Json } from "../../json.js";
+import { evaluateWith } from "../expression.js";
 import { constant, member } from "./write.js";
 
 // workflow-engine's operators, with Python's rules: true equals 1, and ordering mixed types is an error.
@@ -75,8 +76,13 @@ export function comparison(
     default: {
       if (typeof value === "object") return undefined;
       if (typeof value === "string") return `${field} ${ORDERS[operator]} ${constant(value)}`;
-      const test = `${field} ${ORDERS[operator]} ${Number(value)}`;
-      return `type(${field}) != bool ? ${test} : (${field} ? 1 : 0) ${ORDERS[operator]} ${Number(value)}`;
+      // True and false are ordered as 1 and 0. Which of them would pass is known already.
+      const order = ORDERS[operator];
+      const passing = [false, true].filter((flag) =>
+        evaluateWith(`${Number(flag)} ${order} n`, { n: Number(value) }),
+      );
+      const test = `${field} ${order} ${Number(value)} && type(${field}) != bool`;
+      return passing.length > 0 ? `${test} || ${field} in ${constant(passing)}` : test;
     }
   }
 }

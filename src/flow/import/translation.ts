@@ -93,13 +93,30 @@ export function saveIn(step: Step, name: string, value: Template): void {
   step.save = { ...(isObject(step.save) ? step.save : {}), [name]: value };
 }
 
+/** zod passes over this one key of a map, so what stands under it would go unchecked. */
+function uncheckedKeys(value: Json, path: Path = []): Problem[] {
+  if (typeof value !== "object" || value === null) return [];
+  if (Object.hasOwn(value, "__proto__"))
+    return [
+      {
+        severity: "error",
+        code: "unknown_key",
+        message: '"__proto__" cannot be a key here. Rename it.',
+        path: [...path, "__proto__"],
+      },
+    ];
+  return Object.entries(value)
+    .flatMap(([key, item]) => uncheckedKeys(item, [...path, Array.isArray(value) ? Number(key) : key]))
+    .slice(0, 1);
+}
+
 /** Checks the source's shape, and then has `build` translate it. */
 export function translated<Source>(
   shape: z.ZodType<Source>,
   data: Json,
   build: (source: Source, translation: Translation) => FlowDefinition,
 ): Imported {
-  const misshapen = shapeProblems(shape, data);
+  const misshapen = [...shapeProblems(shape, data), ...uncheckedKeys(data)];
   if (misshapen.length > 0) return { problems: misshapen, origin: () => [] };
   const translation = new Translation();
   const { problems } = translation;

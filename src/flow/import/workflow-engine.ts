@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { isObject, type Json, type JsonObject } from "../../json.js";
+import { isObject, type Json, type JsonObject, nestsDeeperThan } from "../../json.js";
 import { humanize } from "../../text/humanize.js";
 import { quoted, suggest } from "../../text/near.js";
 import type { Path } from "../problems.js";
@@ -30,7 +30,7 @@ const Source = z.strictObject({
         to_node: word,
         condition: z
           .strictObject({
-            field: word,
+            field: word.max(200),
             operator: z.enum(OPERATORS),
             value: z.custom<Json>((value) => value !== undefined, "is required. Add it"),
           })
@@ -58,6 +58,9 @@ const CONTEXT = "vars.context";
 /** Every pass of a cycle waits for a person, so this is far more than any run will make. */
 const MOST_JUMPS = 10_000;
 const USUAL_JUMPS = 50;
+/** Each approval saves every amount, and a value is compared member by member, so both are bounded. */
+const MOST_AMOUNTS = 20;
+const DEEPEST_VALUE = 8;
 
 /** With the start first. */
 function nodesOf(source: Source, translation: Translation): Node[] {
@@ -146,6 +149,11 @@ class Machine {
     const routing = [...reach(approvals, ({ entries }) => entries)].filter((node) => after.has(node));
     const ordered = routing.flatMap(conditionsOf).filter(({ operator }) => operator in ORDERS);
     this.amounts = [...new Set(ordered.map(({ field }) => field))];
+    if (this.amounts.splice(MOST_AMOUNTS).length > 0)
+      translation.refuse(
+        ["transitions"],
+        `More than ${MOST_AMOUNTS} amounts decide who must approve, which is the limit. Split the workflow.`,
+      );
     this.sealed = new Set(this.amounts.length > 0 ? [...free].filter((node) => after.has(node)) : []);
   }
 
@@ -172,6 +180,11 @@ class Machine {
   }
 
   private test({ field, operator, value }: Condition, path: Path): string {
+    if (nestsDeeperThan(value, DEEPEST_VALUE))
+      return this.translation.refuse(
+        [...path, "condition", "value"],
+        `This value is nested deeper than the limit of ${DEEPEST_VALUE}. Compare a simpler one.`,
+      );
     const test = comparison(member(CONTEXT, field), operator, value);
     const fix = operator in ORDERS ? "a number or a text" : "a list";
     return (
@@ -189,7 +202,7 @@ class Machine {
     const hint = fields.length > 0 ? ` They read: ${fields.join(", ")}.` : "";
     const reason = literal(`No transition from ${quoted(node.name)} holds.${hint}`);
     const id = this.translation.id(`${node.id}_stuck`);
-    return this.translation.step({ id, action: "workflow.fail", with: { reason } }, node.path);
+    return this.translation.step({ id, action: "workflow.fail", with: { reason }, next: "end" }, node.path);
   }
 
   private work(node: Node): Step {

@@ -125,6 +125,7 @@ function build(
     top,
     fallbacks: new Set(fallbacks),
     readsContext: false,
+    hints: new Map(),
   };
 
   const translator = new Steps(world, approvers);

@@ -19,6 +19,8 @@ export interface World {
   /** Top-level steps that another step falls back on. */
   fallbacks: Set<Entry>;
   readsContext: boolean;
+  /** Finding the nearest id is slow, and one text may repeat a mistake many times. */
+  hints: Map<Key, string>;
 }
 
 /** Where a path stands. */
@@ -191,12 +193,13 @@ export class Paths {
 
   private ofStep(id: Key | undefined, keysFor: (entry: Entry) => Key[]): string {
     if (id === undefined) return this.refuse("Name the step, as in steps['fetch'].");
-    const { top, outputs } = this.world;
+    const { top, outputs, hints } = this.world;
     const [entry, passes = []] = this.find(String(id)) ?? [];
-    if (!entry)
-      return this.refuse(
-        `There is no step ${quoted(String(id))}. ${suggest(String(id), top.entries.keys())}`,
-      );
+    if (!entry) {
+      const fix = hints.get(id) ?? suggest(String(id), top.entries.keys());
+      hints.set(id, fix);
+      return this.refuse(`There is no step ${quoted(String(id))}. ${fix}`);
+    }
     if (passes.length > 1)
       return this.refuse(`${quoted(String(id))} is inside two loops. Read the outer loop's results instead.`);
     const inSight = entry.list === top || [...outward(this.place.list)].includes(entry.list);
