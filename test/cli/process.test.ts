@@ -2,10 +2,14 @@ import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { settings, writeFiles } from "../support/app.js";
 import { CLI, runCli, spawnCli, spawnService } from "../support/service.js";
 import { CLAIM, QUESTIONS, shell } from "./shell.js";
+
+// On a busy machine a process can take minutes to start. These only end a test that hangs.
+const STARTING = { timeout: 180_000 };
+vi.setConfig({ testTimeout: 240_000 });
 
 /** Notes its process id in FILES_DIR, and runs until the file `go` is there. */
 const WORK = {
@@ -27,7 +31,7 @@ function workshop(files) {
     read,
     release: () => writeFiles(folder, { go: "" }),
     async started() {
-      await expect.poll(() => read("pids"), { timeout: 50_000 }).toContain("\n");
+      await expect.poll(() => read("pids"), STARTING).toContain("\n");
       return Number.parseInt(read("pids"), 10);
     },
   };
@@ -117,7 +121,7 @@ test.runIf(hasScript)("a real terminal is prompted, and Ctrl-C leaves the questi
     ["Choice: ", "small\r"],
     ["count: ", "\x03"],
   ]) {
-    await expect.poll(() => screen, { timeout: 50_000 }).toContain(prompt);
+    await expect.poll(() => screen, STARTING).toContain(prompt);
     child.stdin.write(keys);
   }
   expect((await ended)[0]).toBe(3);
