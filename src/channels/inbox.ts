@@ -2,6 +2,8 @@ import type { Job, JobHandler, Store, Tx } from "../store/types.js";
 
 /** Longer than either platform goes on redelivering. */
 const REMEMBER_MS = 48 * 3_600_000;
+/** About three minutes. After them an update leaves its lane and is tried on, so that it cannot block a chat. */
+const TRIES_IN_LANE = 10;
 
 export interface Arrival<U> extends Pick<Job, "lane" | "runAt"> {
   /** The platform's own id for the update, the same on each redelivery. */
@@ -19,7 +21,14 @@ export interface Inbox<U> {
 /** Updates in one lane are handled in order. After a crash, `handler` may get the same one again. */
 export function createInbox<U>(store: Store, name: string, handler: JobHandler<U>): Inbox<U> {
   const kind = `inbox.${name}`;
-  store.handle(kind, handler, { concurrency: 16 });
+  store.handle<U>(
+    kind,
+    (update, job) =>
+      job.attempt > TRIES_IN_LANE
+        ? store.transaction((tx) => tx.jobs.add({ kind, payload: update }))
+        : handler(update, job),
+    { concurrency: 16 },
+  );
 
   async function receiveIn(tx: Tx, { id, update, lane, runAt }: Arrival<U>): Promise<boolean> {
     if (!(await firstTime(tx, `${kind}:${id}`))) return false;

@@ -363,6 +363,8 @@ describe("cards and forms", () => {
       overrides: { url_private_download: slack.space.url.replace("127.0.0.1", "localhost") },
     });
     await employee.hears("linked.pdf is not stored in Slack");
+    await send({ name: "api.pdf", overrides: { url_private_download: `${slack.space.url}/api/auth.test` } });
+    await employee.hears("api.pdf is not stored in Slack");
     slack.space.scopes.delete("files:read");
     await send({});
     await employee.hears("receipt.pdf could not be read");
@@ -420,6 +422,35 @@ describe("faults", () => {
     await shows(card, /Approved by/);
     expect(lead.sees().filter(({ text }) => text.includes("Requested by"))).toEqual([card]);
     await expect.poll(() => health().connected).toBe(true);
+  });
+
+  test("half a character and a lasting refusal hold up no later message", async () => {
+    const { slack, desk, employee } = await openOffice();
+    slack.failNext("chat.postMessage", { error: "restricted_action_thread_only_channel" });
+    await desk.app.store.transaction(async (tx) => {
+      for (const text of ["Refused", "Half \ud83d", "Whole"])
+        await desk.app.outbox.say(tx, { channel: "slack", chat: employee.id }, text);
+    });
+    await employee.hears("Whole");
+    expect(employee.sees()).toHaveLength(2);
+  });
+
+  test("an approver is told of a receipt that the app may not upload", async () => {
+    const { slack, employee, lead } = await openOffice();
+    slack.space.scopes.delete("files:write");
+    await employee.says("claim 200 for travel", { files: [RECEIPT] });
+    await lead.hears("receipt.pdf could not be sent here");
+  });
+
+  test("an outcome goes to its request's thread, though the talk has moved on", async () => {
+    const { employee, lead } = await openOffice();
+    await employee.says("claim 200 for travel");
+    const { thread: asked } = await employee.hears("needs approval");
+    await employee.says("thanks");
+    const { thread: later } = await employee.hears("welcome");
+    await lead.taps(await lead.card(), "Approve");
+    expect(later).not.toBe(asked);
+    expect((await employee.hears("Paid 200")).thread).toBe(asked);
   });
 
   test("a deactivated approver's card goes to the approvals channel", async () => {

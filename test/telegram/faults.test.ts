@@ -80,6 +80,16 @@ describe("outages", () => {
     telegram.outage();
   });
 
+  test("a file that never comes stops holding up its chat", async () => {
+    const { desk, telegram, lead } = await openDesk();
+    telegram.fail("download", 500, { times: 1000 });
+    lead.sendsFile("stuck.pdf", Buffer.from("%PDF"));
+    lead.says("/pending");
+    await expect
+      .poll(() => desk.advance(30_000).then(() => telegram.messages(lead.id).map(({ text }) => text)))
+      .toEqual(["Nothing is waiting for you."]);
+  });
+
   test("while Telegram is down cards wait; after over 150 s approvers are told to tap again", async () => {
     const { desk, telegram, lead, expense, health, paid } = await openDesk();
     await expense(200, "before");

@@ -13,11 +13,15 @@ export interface Message {
 }
 
 export function plain(text: string, max: number): types.PlainTextElement {
-  return { type: "plain_text", text: clip(text.replace(/\s+/g, " ").trim(), max) || "–", emoji: false };
+  return {
+    type: "plain_text",
+    text: clip(text.toWellFormed().replace(/\s+/g, " ").trim(), max) || "–",
+    emoji: false,
+  };
 }
 
 export function words(text: string, style?: types.RichTextText["style"]): types.RichTextText {
-  return { type: "text", text: text || " ", style };
+  return { type: "text", text: text.toWellFormed() || " ", style };
 }
 
 export function line(...elements: types.RichTextElement[]): Paragraph {
@@ -47,13 +51,14 @@ export function smallPrint(text: string): Block {
 /** The top-level text is the one place where Slack reads markup, and it takes 4,000 characters. */
 export function notification(text: string): string {
   const escaped = text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-  return clip(escaped, 3900);
+  // The client cannot encode half a character, and would throw at every try.
+  return clip(escaped, 3900).toWellFormed();
 }
 
 /** Literal text. Only addresses under `ownUrl`, such as sign-in links, become links. */
 export function renderText(text: string, ownUrl?: string): Message {
   const isOwn = (part: string): boolean => ownUrl !== undefined && part.startsWith(`${ownUrl}/`);
-  const parts = text.split(/(https?:\/\/\S*[\w/=-])/);
+  const parts = text.toWellFormed().split(/(https?:\/\/\S*[\w/=-])/);
   const elements: types.RichTextElement[] = [];
   for (const part of parts.filter(Boolean)) {
     const last = elements.at(-1);

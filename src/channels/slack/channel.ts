@@ -1,9 +1,9 @@
-import type { Channel, Posted } from "../../approvals/types.js";
+import { type Channel, type Posted, Undeliverable } from "../../approvals/types.js";
 import type { Base } from "../../core.js";
 import type { Place } from "../../engine/types.js";
 import { digest } from "../../json.js";
 import { splitText } from "../fit.js";
-import type { SlackApi } from "./api.js";
+import { errorCode, type SlackApi } from "./api.js";
 import { type Message, renderText } from "./blocks.js";
 import { renderCard } from "./card.js";
 
@@ -58,9 +58,20 @@ export function createChannel({ config, keyv }: Base, api: SlackApi, health: Cha
     },
 
     async sendFile({ chat, thread, message }, { name, bytes }) {
-      await api.call((client) =>
-        client.filesUploadV2({ channel_id: chat, thread_ts: thread ?? message, filename: name, file: bytes }),
-      );
+      const upload = {
+        channel_id: chat,
+        thread_ts: thread ?? message,
+        filename: name.toWellFormed(),
+        file: bytes,
+      };
+      await api
+        .call((client) => client.filesUploadV2(upload))
+        .catch((error) => {
+          // The card has arrived, so its reader must hear now that something is missing from it.
+          throw errorCode(error) === "missing_scope"
+            ? new Undeliverable("the app may not upload files")
+            : error;
+        });
     },
   };
 }

@@ -6,6 +6,8 @@ import { errorCode, isSlackUrl, type SlackApi, type SlackConfig, TIMEOUT_MS } fr
 import type { SharedFile } from "./payloads.js";
 
 const REDIRECTS = 3;
+/** Where Slack keeps files. Its other addresses, such as the Web API's, would give out whatever the bot may read. */
+const STORED = /^\/files(-pri)?\/(?!.*%(2f|5c))/i;
 
 /** In a shared channel an event gives only the file's id, and Slack has to be asked for the rest. */
 export async function describeFile(api: SlackApi, shared: SharedFile): Promise<IncomingFile> {
@@ -35,7 +37,7 @@ export async function download(config: SlackConfig, file: IncomingFile): Promise
   const headers = { authorization: `Bearer ${config.botToken}` };
   let url = file.ref;
   for (let hop = 0; hop <= REDIRECTS; hop++) {
-    if (!isSlackUrl(url, config.apiUrl)) {
+    if (!isSlackUrl(url, config.apiUrl) || !STORED.test(new URL(url).pathname)) {
       throw refusal("is not stored in Slack. Send the request again, and upload the file itself.");
     }
     const response = await fetch(url, { headers, redirect: "manual", signal });
@@ -51,8 +53,10 @@ export async function download(config: SlackConfig, file: IncomingFile): Promise
       throw new Error(`Slack answered ${response.status} for a file.`);
     }
     const location = response.headers.get("location");
-    if (!location || !URL.canParse(location, url)) break;
-    url = new URL(location, url).href;
+    const next = location && URL.canParse(location, url) ? new URL(location, url) : undefined;
+    // Without the right to read a file, Slack may also redirect to its sign-in page.
+    if (!next || !STORED.test(next.pathname)) break;
+    url = next.href;
   }
   throw refusal("could not be read. Send it again; if that fails, an admin should run countersign doctor.");
 }

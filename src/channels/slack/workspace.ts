@@ -9,7 +9,7 @@ import type { Author } from "./payloads.js";
 
 const PROFILE_MS = 60_000;
 /** Asking again would get the same answer. */
-const NO_PROFILE = new Set(["missing_scope", "user_not_found", "user_not_visible", "unknown_method"]);
+const NO_PROFILE = new Set(["missing_scope", "user_not_visible", "unknown_method"]);
 
 interface Profile {
   team?: string;
@@ -43,7 +43,7 @@ export function createWorkspace({ config, keyv, people, approvals, log }: Core, 
       await keyv.set(key, profile, PROFILE_MS);
       return profile;
     } catch (error) {
-      if (NO_PROFILE.has(errorCode(error) ?? "")) return {};
+      if (error instanceof Undeliverable || NO_PROFILE.has(errorCode(error) ?? "")) return {};
       throw error;
     }
   }
