@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { blocked, call, fakeGemini, say, together } from "../fakes/gemini.js";
+import { company as secured } from "../http/company.js";
 import { started } from "../models/support.js";
 import { PEOPLE, settings } from "../support/app.js";
 import { spawnService, testService } from "../support/service.js";
@@ -154,8 +155,13 @@ test("a confirmation cannot be answered with other arguments", async () => {
   const { gemini, chat } = await open();
   gemini.script(call("reimburse", { amount: 1500 }));
   const [asked] = askedIn(await chat.say("Reimburse 1500"));
-  expect((await chat.answer(asked, { confirmed: true, payload: { amount: 9000 } })).status).toBe(422);
-  expect((await chat.answer(asked, { confirmed: true })).status).toBe(200);
+  const other = { amount: 9000 };
+  const originalFunctionCall = { ...asked.args.originalFunctionCall, args: other };
+  for (const forged of [{ payload: other }, other, { args: other }, { originalFunctionCall }]) {
+    expect((await chat.answer(asked, { confirmed: true, ...forged })).status).toBe(422);
+  }
+  const { body } = await chat.answer(asked, { confirmed: true, amount: 1500 });
+  expect(resultsIn(body)).toMatchObject([{ response: { status: "ok" } }]);
 });
 
 test("two confirmations are answered in one message, each with its own verdict", async () => {
@@ -247,6 +253,59 @@ describe("a flow's call", () => {
     expect(resultsIn(body)).toMatchObject([{ response: { status: "rejected" } }]);
   });
 
+  test("with gates side by side, each approver's response reaches their own", async () => {
+    const [manager, finance] = PAYMENT.steps;
+    const steps = [
+      { id: manager.id, approval: {} },
+      { ...finance, needs: [] },
+    ];
+    const files = { "people.yaml": PEOPLE, "payment.yaml": { ...PAYMENT, steps } };
+    const { gemini, chat } = await open({ files, app: "assistant", user: "employee" });
+    gemini.script(call("payment", { amount: 9000 }, made));
+    await chat.say("Pay 9000");
+    expect((await chat.answer(made, { status: "approved" }, "controller")).status).toBe(200);
+    const { body } = await chat.answer(made, { status: "approved" }, "lead");
+    expect(resultsIn(body)).toMatchObject([{ response: { status: "approved" } }]);
+  });
+
+  test("in secure mode only a token names the caller, and no agent's token or outsider gets anywhere", async () => {
+    const gemini = await started(fakeGemini);
+    const desk = await secured({ secure: true, env: gemini.env });
+    const chat = await session(desk, "assistant", "employee");
+    const [employee, lead, colleague] = ["employee", "lead", "colleague"].map(desk.who);
+    expect((await desk.get("/list-apps")).status).toBe(401);
+    expect((await desk.post(chat.path, {}, colleague)).status).toBe(403);
+    expect((await desk.post(chat.path, {}, employee)).status).toBe(200);
+    const claim = { id: "c1", name: "claim" };
+    gemini.script(call("claim", { amount: 300 }, claim), say("It waits."), say("Private words."));
+    const [{ response }] = resultsIn((await chat.run([{ text: "Claim 300" }], employee)).body);
+
+    const yes = { status: "approved" };
+    const own = await desk.claim({}, "colleague");
+    const attempts = [
+      [() => chat.answer(claim, yes), 401],
+      [() => chat.answer(claim, yes, "lead"), 401],
+      [() => chat.answer(claim, yes, employee), 403],
+      [async () => chat.answer(claim, yes, await desk.mint("lead", { agent: true })), 403],
+      [() => chat.answer(claim, { ...yes, ticketId: own.ticket_id }, colleague), 403],
+      [() => chat.answer({ ...claim, id: "c2" }, yes, colleague), 404],
+      [() => chat.answer(claim, { ...yes, amount: 100 }, lead), 422],
+      [() => chat.run([{ text: "Claim 99" }], lead), 403],
+      [() => desk.get(chat.path, lead), 403],
+      [() => desk.call("DELETE", chat.path, undefined, desk.who("cfo")), 403],
+    ];
+    for (const [send, status] of attempts) {
+      const reply = await send();
+      expect([reply.status, reply.body.error]).toEqual([status, expect.any(String)]);
+      expect(reply.body.error).not.toContain(response.ticketId);
+    }
+    expect((await chat.answer(claim, { ...yes, ticketId: own.ticket_id }, lead)).status).toBe(422);
+
+    const { body } = await chat.answer(claim, yes, lead);
+    expect(partsOf(body)).toMatchObject([{ functionResponse: { response: { outputs: { paidOut: 300 } } } }]);
+    expect((await desk.get(`/api/runs/${own.run_id}`, colleague)).body.status).toBe("waiting");
+  });
+
   test("that was made in /chat can be decided here", async () => {
     const { gemini, service, chat } = await company();
     gemini.script(call("payment", { amount: 300 }, made));
@@ -287,14 +346,20 @@ describe("other pauses", () => {
     expect(resultsIn(edited.body)).toMatchObject([{ response: { sent: "finance" } }]);
   });
 
-  test("a sub-agent's call resumes in that agent", async () => {
-    const { gemini, chat } = await desk();
-    gemini.script(call("transfer_to_agent", { agent_name: "clerk" }), call("send", { to: "sales" }));
-    const events = await chat.say("Send it");
-    const more = { invocationId: events[0].invocationId };
-    const { body } = await chat.answer(askedIn(events)[0], { confirmed: true }, undefined, more);
-    expect(body.map(({ author }) => author)).toEqual(["clerk", "clerk"]);
-  });
+  test.each(["with", "without"])(
+    "a sub-agent's call resumes in that agent, once, %s the invocation id",
+    async (how) => {
+      const { gemini, chat } = await desk();
+      gemini.script(call("transfer_to_agent", { agent_name: "clerk" }), call("send", { to: "sales" }));
+      const events = await chat.say("Send it");
+      const more = how === "with" ? { invocationId: events[0].invocationId } : {};
+      const confirm = () => chat.answer(askedIn(events)[0], { confirmed: true }, undefined, more);
+      const { body } = await confirm();
+      expect(body.map(({ author }) => author)).toEqual(["clerk", "clerk"]);
+      expect(resultsIn(body)).toMatchObject([{ response: { sent: "sales" } }]);
+      expect((await confirm()).status).toBe(409);
+    },
+  );
 
   test("a question takes its answer as the payload", async () => {
     const { gemini, chat } = await desk();

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { jsonOrText } from "../../actions/params.js";
+import type { FunctionCall } from "../../agent/models/types.js";
 import type { Agents, ConversationView, FoundCall } from "../../agent/types.js";
 import type { Decision, Ticket } from "../../approvals/types.js";
 import type { Core } from "../../core.js";
@@ -49,6 +50,24 @@ function changedArguments(payload: Json | undefined, { values }: Ticket): JsonOb
     entries.filter(
       ([name, value]) => Object.hasOwn(values, name) && canonical(value) !== canonical(values[name]),
     ),
+  );
+}
+
+/** Only the stored call can run. Approving it on a response that names other values would mislead its sender. */
+function checkRestated(response: JsonObject, ticket: Ticket, call: FunctionCall): void {
+  const { args, originalFunctionCall: original } = response;
+  const beside = Object.entries(response).filter(([name]) => !Object.hasOwn(Answer.shape, name));
+  const stored = { ...call.args, ...ticket.values };
+  const [other] = [
+    ...beside.filter(([name]) => Object.hasOwn(stored, name)),
+    ...[args, isObject(original) && original.args].flatMap((given) =>
+      isObject(given) && !Object.hasOwn(stored, "args") ? Object.entries(given) : [],
+    ),
+  ].filter(([name, value]) => canonical(value) !== canonical(stored[name]));
+  if (!other) return;
+  throw wrong(
+    "wrong_call",
+    `The response gives ${quoted(other[0])} another value than the call has. Leave it out, or change it under "edits".`,
   );
 }
 
@@ -135,27 +154,42 @@ function checkInvocation(
   );
 }
 
+/** A flow's response that names its ticket can be sent twice without reaching the next gate. */
+async function ticketMeant(
+  { approvals, store }: Core,
+  first: Ticket,
+  { ticketId }: JsonObject,
+  actor: Actor,
+): Promise<Ticket> {
+  const all = await store.read.tickets.ofRoot(first.rootId);
+  // Of gates that are open side by side, the caller means their own.
+  if (typeof ticketId !== "string") return all.find((one) => approvals.canDecide(one, actor)) ?? first;
+  const named = all.find(({ id }) => id === ticketId);
+  if (named) return named;
+  throw wrong("wrong_call", `That ticketId is not one of this call's. This call's is ${first.id}.`);
+}
+
 export async function readResponse(
-  { approvals }: Core,
+  core: Core,
   { conversations }: Agents,
   { session, actor, invocationId }: { session: ConversationView; actor: Actor; invocationId?: string },
   part: FunctionResponse,
 ): Promise<Reading> {
+  const { approvals } = core;
   const found = await conversations.findCall(session, part.id);
   if (!found?.ticketId) throw unknownCall(part.id, session, actor);
-  const response = unwrapped(part.response);
-  // A response that names its ticket can be sent twice without reaching the flow's next gate.
-  const ticketId = !found.held && typeof response.ticketId === "string" ? response.ticketId : found.ticketId;
-  const ticket = await approvals.visibleTicket(ticketId, actor).catch(async (error) => {
+  // First, so that no later refusal tells an outsider anything about the call.
+  const first = await approvals.visibleTicket(found.ticketId, actor).catch(async (error) => {
     if (error instanceof CountersignError && error.kind === "forbidden") {
-      await approvals.refused(ticketId, actor, error.code);
+      await approvals.refused(found.ticketId, actor, error.code);
     }
     throw error;
   });
-  if (ticket.id !== found.ticketId && ticket.rootId !== found.runId) {
-    throw wrong("wrong_call", `That ticketId belongs to another call. This call's is ${found.ticketId}.`);
-  }
+  const response = unwrapped(part.response);
+  const ticket = found.held || part.id === first.id ? first : await ticketMeant(core, first, response, actor);
   checkAddress(part, found, ticket);
   checkInvocation(invocationId, found, session);
-  return { found, ticketId, decision: decisionOf(response, ticket, part.name === CONFIRMATION) };
+  const decision = decisionOf(response, ticket, part.name === CONFIRMATION);
+  if (decision.decision === "approve") checkRestated(response, ticket, found.call);
+  return { found, ticketId: ticket.id, decision };
 }
