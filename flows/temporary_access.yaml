@@ -35,6 +35,7 @@ phrases:
   - "access to {system} for {hours} hour"
   - "access to {system} for {hours} hours to {reason}"
   - "access to {system} for {hours} hours because {reason}"
+  - "access for {hours} hours"
   - "{hours} hours of access to {system}"
   - "temporary access"
 

@@ -34,6 +34,7 @@ phrases:
   - "{days} days off from {start} for {note}"
   - "{days} days off starting {start} for {note}"
   - "{days} days off {start}"
+  - "{days} day off {start}"
   - "{days} days off"
   - "{days} days of vacation from {start}"
   - "{days} days of leave from {start}"

@@ -113,6 +113,24 @@ export function readDate(text: string, when: When): Reading<string> {
   return read.ok ? { ok: true, value: isoDay(dayOf(read.value)) } : read;
 }
 
+/** The first and last day of "5 July to 9 July", "5-9 July" or "July 5 to 9". Undefined unless both are certain. */
+export function readDateRange(text: string, when: When): [first: string, last: string] | undefined {
+  if (text.length > SHORT_VALUE_CHARS) return undefined;
+  const spaced = bare(text).replace(/(?<![\d./-])(\d\d?)[-–](\d\d?)(?![\d./-])/, "$1 - $2");
+  const [from, to, more] = spaced.split(/ (?:to|until|till|through|[-–]) /i);
+  if (!from || !to || more) return undefined;
+  // A bare day takes the other end's month.
+  const whole = (end: string, other: string): string =>
+    /^\d\d?(st|nd|rd|th)?$/i.test(end) ? other.replace(/\b\d\d?(st|nd|rd|th)?\b/i, end) : end;
+  const first = readDate(whole(from, to), when);
+  if (!first.ok) return undefined;
+  // "Monday to Friday" is the Friday after that Monday.
+  const last = [when, { now: Date.parse(first.value), timeZone: "UTC" }]
+    .map((seen) => readDate(whole(to, from), seen))
+    .find((read) => read.ok && read.value >= first.value);
+  return last?.ok ? [first.value, last.value] : undefined;
+}
+
 /** One moment, in UTC. With no time it is the start of the day, and with no zone it is in `timeZone`. */
 export function readDateTime(text: string, when: When): Reading<string> {
   const read = readParts(text, when, "15 March 2027 14:00");

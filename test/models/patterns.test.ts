@@ -52,11 +52,34 @@ test.each([
     { deploy: { service: "billing", version: "v2.4.1", environment: "production" } },
   ],
   ["I need access to the vpn for 2h", { temporary_access: { system: "the vpn", hours: 2 } }],
+  ["access to the vpn for 30 minutes", { temporary_access: { system: "the vpn", hours: 0.5 } }],
+  ["access to the vpn for half an hour", { temporary_access: { system: "the vpn", hours: 0.5 } }],
+  [
+    "access to the 5 minute report for two days",
+    { temporary_access: { system: "the 5 minute report", hours: 48 } },
+  ],
+  ["2 weeks off from 4 January", { time_off: { days: 10, start: "2027-01-04" } }],
+  ["a day off in 2 weeks", { time_off: { days: 1, start: "2027-01-04" } }],
+  ["reimburse $50 for 2 weeks of parking", expense(50, "2 weeks of parking")],
 ])("%s", async (message, made) => {
   expect(await talk([message])).toEqual([made]);
 });
 
 test.each([
+  [
+    ["I need access for 30 minutes", "the vpn"],
+    [asks("system"), { temporary_access: { system: "the vpn", hours: 0.5 } }],
+  ],
+  [
+    ["time off", "next Monday", "a week"],
+    [asks("first day"), asks("How many"), { time_off: { days: 5, start: "2026-12-28" } }],
+  ],
+  ...["5 July to 13 July", "5-13 July", "July 5 to 13", "2027-07-05 - 2027-07-13"].map((range) => [
+    [`time off from ${range}`, "yes"],
+    [asks("start: 2027-07-05, days: 7"), { time_off: { days: 7, start: "2027-07-05" } }],
+  ]),
+  [["vacation from Thursday to Tuesday"], [asks("start: 2026-12-24, days: 4")]],
+  [["time off from 01/02/2027 to 05/02/2027"], [asks("could mean")]],
   [
     ["Reimburse $200", "vacation"],
     [asks("purpose"), expense(200, "vacation")],

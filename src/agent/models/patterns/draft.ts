@@ -5,6 +5,7 @@ import type { When } from "../../../text/dates.js";
 import { bare, SHORT_VALUE_CHARS } from "../../../text/fold.js";
 import { readTyped, type Typed } from "../../../text/typed.js";
 import type { ModelTool } from "../types.js";
+import { inOwnUnit, rangeValues } from "./periods.js";
 
 export type FlowTool = ModelTool & Required<Pick<ModelTool, "flow">>;
 
@@ -85,7 +86,7 @@ function readCurrency(text: string, usual: Json | undefined): Typed {
 function readInput(tool: FlowTool, field: string, text: string, when: When): Typed | undefined {
   const schema = tool.flow.inputs[field] ?? {};
   const plain = isFreeText(tool, field) || schema.type === "object" || schema.type === "array";
-  const typed = plain ? trimmedText(text) : trimmedValue(field, text);
+  const typed = plain ? trimmedText(text) : trimmedValue(field, inOwnUnit({ [field]: schema }, text));
   if (typed === "") return undefined;
   return field === CURRENCY && !schema.enum
     ? readCurrency(typed, schema.default)
@@ -109,6 +110,11 @@ export function fill(draft: Draft, tool: FlowTool, field: string, text: string, 
   const read = Object.hasOwn(tool.flow.inputs, field) ? readInput(tool, field, text, when) : undefined;
   if (!read) return draft;
   const { [field]: _settled, ...doubts } = draft.doubts;
+  const range = read.ok ? undefined : rangeValues(tool.flow.inputs, field, trimmedValue(field, text), when);
+  if (range && Object.entries(range).every(([name, value]) => !objection(tool, name, value))) {
+    // The count is ours and not the person's, so they see it before it is sent.
+    return { ...draft, doubts, values: { ...range, ...draft.values }, unsure: true };
+  }
   // An answer with no sign keeps the earlier one: "1.200 €", then "1200".
   const signs = read.currencies?.length ? { ...draft.signs, [field]: read.currencies } : draft.signs;
   const doubt = read.ok ? objection(tool, field, read.value) : read.question;

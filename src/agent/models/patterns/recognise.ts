@@ -1,6 +1,7 @@
 import type { When } from "../../../text/dates.js";
 import { fold } from "../../../text/fold.js";
 import { type Draft, type FlowTool, fill, isFreeText, label, newDraft, requiredInputs } from "./draft.js";
+import { inOwnUnit } from "./periods.js";
 import { type Fit, fitsOf, gist, openingWords } from "./phrases.js";
 
 export interface Recognised {
@@ -54,7 +55,10 @@ export function recognise(tools: FlowTool[], message: string, when: When): Recog
   const text = /^(\w+,? ){0,2}(can|could|would|will|may) /i.test(asked) ? asked.replace(/\?$/, "") : asked;
   const [best] = tools
     .flatMap((tool) =>
-      tool.flow.phrases.flatMap((phrase) => fitsOf(phrase, text).map((fit) => weigh(tool, fit, when))),
+      // As typed comes first, so that a length of time in free text stays as it is.
+      [...new Set([text, inOwnUnit(tool.flow.inputs, text)])].flatMap((wording) =>
+        tool.flow.phrases.flatMap((phrase) => fitsOf(phrase, wording).map((fit) => weigh(tool, fit, when))),
+      ),
     )
     .sort((a, b) => b.score - a.score);
   return best && SECOND_REQUEST.test(fold(text)) ? { ...best, draft: { ...best.draft, unsure: true } } : best;
