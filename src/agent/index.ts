@@ -14,7 +14,7 @@ import type { Agents } from "./types.js";
 /** Registers the tools in code as actions, so it comes before the flows are loaded; `load` comes after. */
 export async function createAgents(core: Core): Promise<Agents> {
   const models = createModels(core);
-  const roster = new Roster(core);
+  const roster = new Roster(core, models);
   const mind: Mind = { ...core, models, roster, shared: sharedState(core) };
   addModelActions(core, models);
   core.actions.add(agentAction(mind));

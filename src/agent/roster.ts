@@ -8,6 +8,7 @@ import type { FlowDefinition } from "../flow/types.js";
 import { quoted, suggest } from "../text/near.js";
 import { type Agent, ASSISTANT, INVALID_AGENT, readAgent, type ToolUse } from "./definition.js";
 import { type Folder, followFolder, problemIn } from "./folder.js";
+import type { Models } from "./models/types.js";
 import type { ToolSource } from "./types.js";
 
 /** What a name in an agent's `tools` stands for. */
@@ -40,7 +41,10 @@ export class Roster {
   folder: Folder | undefined;
   #agents = byName([]);
 
-  constructor(private readonly core: Core) {}
+  constructor(
+    private readonly core: Core,
+    private readonly models: Models,
+  ) {}
 
   list(): Agent[] {
     return [...this.#agents.values()];
@@ -139,6 +143,8 @@ export class Roster {
           agent.problemAt(["name"], `Another agent is named ${quoted(agent.name)}. Rename this one.`),
         );
       }
+      const misspelt = agent.model && this.models.nameProblem(agent.model);
+      if (misspelt) problems.push(agent.problemAt(["model"], misspelt));
       for (const index of agent.tools.keys()) {
         const message = this.#toolProblem(agent, index, agents);
         if (message) problems.push(agent.problemAt(["tools", index], message));

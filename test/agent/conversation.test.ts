@@ -16,6 +16,7 @@ import {
   together,
 } from "../fakes/gemini.js";
 import { as } from "../support/app.js";
+import { testService } from "../support/service.js";
 import { openDesk } from "./desk.js";
 
 const expense = (amount, purpose, id = undefined) => call("expense", { amount, purpose }, { id });
@@ -305,6 +306,21 @@ describe("when something goes wrong", () => {
     expect(await desk.done(ticket_id)).toMatchObject({ outcome: "approved", result: "Sent." });
   });
 
+  test("a client that names no user, and knows only four statuses, follows a request to its end", async () => {
+    const desk = await testService();
+    const chat = async (message) => (await desk.post("/chat", { session_id: "new", message })).body;
+    expect(await chat("Reimburse $50 for lunch")).toMatchObject({ status: "completed", ticket_id: null });
+    const { status, ticket_id } = await chat("Reimburse $200 for travel");
+    const poll = async () => (await desk.get(`/status/${ticket_id}`)).body;
+    expect([status, await poll()]).toMatchObject(["pending_approval", { status: "pending", result: null }]);
+    await desk.post(`/api/tickets/${ticket_id}/decision`, { decision: "approve" }, "manager");
+    await expect.poll(poll).toMatchObject({ status: "approved", result: expect.stringContaining("200") });
+    expect(await desk.get("/status/reimburse-0123abcd")).toMatchObject({
+      status: 404,
+      body: { detail: "Ticket not found" },
+    });
+  });
+
   test("a model that fails after its call still leaves the requester with the ticket", async () => {
     const desk = await openDesk();
     desk.gemini.always(fail());
@@ -317,7 +333,7 @@ describe("when something goes wrong", () => {
     desk.gemini.script(expense(200, "travel"));
     expect(await desk.chat("Reimburse $200 for travel")).toMatchObject({
       status: "pending_approval",
-      response: expect.stringContaining("Team Lead"),
+      response: expect.stringMatching(/Team Lead.*do not ask for that part again/s),
       error: "model_down",
     });
     expect(JSON.stringify(desk.gemini.requests.at(-1).contents).match(/Reimburse/g)).toHaveLength(1);

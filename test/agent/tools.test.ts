@@ -441,6 +441,10 @@ describe("an agent's file", () => {
       { "tools/t.js": 'export default { description: "", confrim: true, run() {} };' },
       /Did you mean "confirm"/,
     ],
+    [
+      { "agents/a.yaml": "model: quik", "models.yaml": "models: { quick: gemini/gemini-flash-latest }" },
+      /a\.yaml:1:\d+: "quik" is not a model.*"quick"/,
+    ],
     [{ "tools/t.js": "export const t = 1;" }, /t\.js: .*export default/],
     [
       { "tools/notify.js": 'export default { description: "", run() {} };' },

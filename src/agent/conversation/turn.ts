@@ -17,6 +17,7 @@ import type { Editing, QueuedMessage, Turn } from "./record.js";
 /** How long a turn waits for a run that is at work, before it answers `pending`. */
 const PATIENCE_MS = 60_000;
 const KEEP_FILES_MS = 3_600_000;
+const STANDS = "What is done or waiting stands, so do not ask for that part again.";
 
 type Ending = Pick<Extract<EntryBody, { type: "end" }>, "from" | "error"> & { text?: string };
 
@@ -85,6 +86,8 @@ async function endTurn(
       : [...facts((run) => from === "notice" || !run.minor), ...turn.verbatim, ...turn.waiting];
   // Where the plain outcome says it all, the model's trouble is no news to the requester.
   if (error && (!turn.cause || turn.acted)) lines.push(error.message);
+  // The error says to try again, which would pay a second time.
+  if (error && turn.acted) lines.push(STANDS);
   const text = [...new Set(lines.filter(Boolean))].join("\n\n");
 
   const { ticketIds, acted, cause: runId, spent } = turn;
@@ -95,7 +98,9 @@ async function endTurn(
   for (const run of untold) await report(core, tx, run.runId, text || run.plain);
   // The outbox tells the chat about a request's later stages.
   const laterStage = turn.cause && from === "hold" && turn.untold.length === 0;
-  if (record.place && text && !laterStage) await core.outbox.say(tx, record.place, text);
+  // News goes to the thread of its request, though the conversation may have moved to another.
+  const place = (runId && (await tx.runs.get(runId))?.origin.place) || record.place;
+  if (place && text && !laterStage) await core.outbox.say(tx, place, text);
   if (turn.hasTimer) await clearWake(tx, record.key);
   if (turn.filed || (from === "hold" && turn.acted)) record.files = undefined;
   for (const call of record.calls) call.awaited = false;

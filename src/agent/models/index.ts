@@ -86,7 +86,13 @@ export function createModels({ config, clock, log }: Pick<Base, "config" | "cloc
   const usable = (name: string): Target[] =>
     chainOf(name).filter((target): target is Target => !(target instanceof ModelError));
 
+  const nameProblem: Models["nameProblem"] = (name) =>
+    name === PATTERNS || named.has(name) || splitName(name)
+      ? undefined
+      : unknownName(name, [...named.keys()]);
+
   return {
+    nameProblem,
     get(name = defaultName) {
       if (name === PATTERNS) return patterns;
       const wanted = targetOf(name);

@@ -138,5 +138,7 @@ export interface Models {
    * default, which is pattern matching where no key is set. Problems surface in `generate`.
    */
   get(name?: string): Model;
+  /** Why this is no model's name, with the near ones. Only the provider knows whether an id exists. */
+  nameProblem(name: string): string | undefined;
   observe(listener: (observation: ModelObservation) => void): void;
 }

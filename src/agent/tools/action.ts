@@ -111,7 +111,7 @@ function contextOf(
       return toJson((await context.ask({ ...request, kind: "task" })).answer) as never;
     },
     reject(reason) {
-      throw new ActionError("rejected", reason);
+      throw new ActionError("rejected", reason, { answered: true });
     },
   };
 }
