@@ -59,6 +59,25 @@ test("a full database is a 503 that stores nothing, and ends when there is room"
   expect(await store.read.records.get("c", "k")).toBe(1);
 });
 
+test("a job that works for hours keeps its lock", async () => {
+  const home = await place("postgres");
+  const store = await home.open();
+  const [began, done] = [deferred(), deferred()];
+  store.handle("long", async () => {
+    began.resolve();
+    await done;
+  });
+  await store.startJobs();
+  await store.transaction((tx) => tx.jobs.add({ kind: "long", payload: {} }));
+  await began;
+  const jobs = "countersign_worker._private_jobs";
+  await query(home.databaseUrl, `UPDATE ${jobs} SET locked_at = now() - interval '3 hours'`);
+  await expect
+    .poll(() => query(home.databaseUrl, `SELECT FROM ${jobs} WHERE locked_at > now() - interval '1 hour'`))
+    .toHaveLength(1);
+  done.resolve();
+});
+
 test("a deadlock is settled by running one side again", async () => {
   const { a, b } = await twoNodes();
   const held = { x: deferred(), y: deferred() };

@@ -35,6 +35,13 @@ export const NODES_SCHEMA = `
 
 const FREE_ORPHANS: Statement = ["SELECT free_orphans()", []];
 
+/** graphile-worker frees any job that has been locked for four hours, though its effect may still be at work. */
+const renewLocks = (lease: string): Statement => [
+  `UPDATE ${WORKER_JOBS} SET locked_at = now()
+   WHERE locked_by = (SELECT pool FROM nodes WHERE lease = ?) AND locked_at < now() - interval '1 hour'`,
+  [lease],
+];
+
 /** Closing a lost node's connections frees its locks and duties, and undoes what it had half done. */
 const EVICT: Statement = [
   `WITH lost AS (
@@ -134,7 +141,8 @@ export class Node {
       await this.#register(randomUUID());
     }
     // After an outage every node looks silent, so the others first get time to come back too.
-    if (performance.now() - this.#reconnectedAt > GONE_MS) await this.#send(EVICT, FREE_ORPHANS);
+    if (performance.now() - this.#reconnectedAt > GONE_MS)
+      await this.#send(EVICT, FREE_ORPHANS, renewLocks(this.#lease));
     await this.duties.claim();
   }
 
