@@ -26,6 +26,7 @@ const ENTRY = `
   import "./agent/models/gemini.js";
   import "@google/genai";
   if (process.env.DATABASE_URL) import("./store/postgres/store.js");
+  if (process.env.SLACK_BOT_TOKEN) import("./channels/slack/index.js");
   new Headers();
   process.on("message", ({ start }) => start && serve(parseConfig(process.env)).then(({ url }) => console.log(url)));
 `;
@@ -35,7 +36,7 @@ const EXTERNAL = [
   // node-fetch knows a signal by the name of its class, which bundling changes.
   "abort-controller",
   ...["better-sqlite3", "pg", "esbuild", "@resvg/resvg-js", "@viz-js/viz", "jq-wasm"],
-  ...["openai", "@anthropic-ai/sdk", "@slack/bolt", "typescript"],
+  ...["openai", "@anthropic-ai/sdk", "typescript"],
 ];
 
 export function withoutSafeguard(name) {

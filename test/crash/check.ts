@@ -1,5 +1,5 @@
-// The promises, checked from outside: against the API, the bank's books and the messages in Telegram.
-import { ADMIN, chatOf } from "./company.js";
+// The promises, checked from outside: against the API, the bank's books and the messages in the chats.
+import { ADMIN } from "./company.js";
 
 const TOLD = { completed: /Paid ref\d+/, rejected: /rejected/, failed: /failed/ };
 
@@ -30,24 +30,25 @@ function groupBy(items, keyOf) {
   return (key) => groups.get(key) ?? [];
 }
 
-function isTrue({ text, keyboard }, ticket, run) {
+function isTrue({ text, buttons }, ticket, run) {
   if (ticket.status === "open") {
     const votes = ticket.needed === 1 || text.includes(`Approvals: ${ticket.votes.length} of`);
-    return keyboard.length > 0 && votes;
+    return buttons.length > 0 && votes;
   }
   const { by, approvers = [by] } = ticket.settlement ?? {};
   const verdict = text.split("\n").at(-1);
   const word = { approved: "Approved by", rejected: "Rejected by", answered: "chose" }[ticket.status];
   return (
-    keyboard.length === 0 &&
+    buttons.length === 0 &&
     [word, ...approvers].every((part) => verdict.includes(part)) &&
     verdict.includes("then failed") === (run.status === "failed")
   );
 }
 
-export function createChecker({ requests, telegram, crowd, api, violation }) {
+export function createChecker({ requests, chats, crowd, api, violation }) {
   const get = async (path) => {
-    const { status, body } = await api("GET", path, ADMIN);
+    // Once more, for a kept connection that the service closed just as it was used.
+    const { status, body } = await api("GET", path, ADMIN).catch(() => api("GET", path, ADMIN));
     if (status !== 200) throw new Error(`GET ${path} gave ${status}: ${body.detail}`);
     return body;
   };
@@ -81,7 +82,7 @@ export function createChecker({ requests, telegram, crowd, api, violation }) {
       ticketsOf: groupBy(tickets, (ticket) => ticket.run_id),
       entriesOf: groupBy(entries, (entry) => entry.ref),
       decisionsOf: groupBy(decisions, (entry) => entry.ticket_id),
-      cardsOf: groupBy(crowd.cards.keys(), (card) => crowd.cards.get(card).ticketId),
+      cardsOf: groupBy(crowd.cards, (card) => card.ticketId),
     };
   }
 
@@ -101,8 +102,8 @@ export function createChecker({ requests, telegram, crowd, api, violation }) {
     if (door === "rest") return;
     if (!TOLD[status].test(run.result))
       return owed("untold", `is ${status}, and was told as "${run.result}"`);
-    const heard = telegram.messages(chatOf(requester)).filter(({ text }) => text === run.result);
-    if (door === "telegram" && heard.length < toldThe(`telegram ${requester} ${run.result}`).length)
+    const heard = chats[door]?.heard(requester).filter(({ text }) => text === run.result);
+    if (heard && heard.length < toldThe(`${door} ${requester} ${run.result}`).length)
       owed("untold", "ended, and its requester has not heard");
   }
 
@@ -130,15 +131,18 @@ export function createChecker({ requests, telegram, crowd, api, violation }) {
 
       const cards = cardsOf(ticket.ticket_id);
       for (const person of ticket.waiting_on)
-        if (!cards.some(({ chat }) => chat === chatOf(person))) owed("card", `has no card for ${person}`);
-      const untrue = cards.filter((card) => !isTrue(card, ticket, run));
+        if (!cards.some((card) => card.person === person)) owed("card", `has no card for ${person}`);
+      const untrue = cards.filter((card) => !isTrue(card.now(), ticket, run));
       // On a ticket that is still open, a left-over card has working buttons, and only its count is old.
       const excused = (card) =>
         ticket.status === "open" &&
-        card.edits === 0 &&
-        cards.some((other) => other.chat === card.chat && !untrue.includes(other));
+        !card.edited() &&
+        cards.some(
+          (other) =>
+            other.person === card.person && other.channel === card.channel && !untrue.includes(other),
+        );
       for (const card of untrue.filter((each) => !excused(each)))
-        owed("card", `has an untrue card:\n${card.text}`, ticket.status !== "open" && card);
+        owed("card", `has an untrue card:\n${card.now().text}`, ticket.status !== "open" && card);
     }
   }
 
@@ -173,14 +177,14 @@ export function createChecker({ requests, telegram, crowd, api, violation }) {
     },
 
     /**
-     * Telegram cannot be asked for a message whose id was lost with the reply, so such a card learns its
+     * The service cannot edit a message whose id was lost with the reply, so such a card learns its
      * verdict when it is tapped. A tap does not refresh a card that the service knows, and so hides no fault.
      */
     tapLeftovers(debts) {
       for (const { card } of debts) {
-        if (!card || card.edits > 0 || leftovers.has(card)) continue;
+        if (!card || card.edited() || leftovers.has(card)) continue;
         leftovers.add(card);
-        telegram.user(card.chat).taps(card, card.buttons.at(1));
+        crowd.tap(card, card.now().buttons[1]);
       }
     },
   };

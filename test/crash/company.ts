@@ -11,8 +11,7 @@ export const PEOPLE = [
   ...LEADS.map((id) => ({ id })),
   ...FINANCE.map((id) => ({ id, groups: ["finance"] })),
   { id: ADMIN, admin: true },
-].map((person, n) => ({ ...person, telegram: 2000 + n }));
-export const chatOf = (id) => PEOPLE.find((person) => person.id === id).telegram;
+].map((person, n) => ({ ...person, telegram: 2000 + n, slack: `U${2000 + n}` }));
 
 /** An effect is named for its `on_crash`. Every flow ends with a ledger entry. */
 const FLOWS = {
@@ -46,7 +45,7 @@ export function companyFiles(bankUrl) {
 }
 
 /** Request number `n`: who asks for what and how, who will say what, and how it must end. */
-export function planRequest(seed, n) {
+export function planRequest(seed, n, chats) {
   const random = seeded(seed, `request ${n}`);
   const flow = Object.keys(FLOWS)[n % 4];
   const { gates, effects } = FLOWS[flow];
@@ -56,7 +55,7 @@ export function planRequest(seed, n) {
       gate,
       person,
       decision: "approve",
-      by: random.pick(["tap", "rest"]),
+      by: random.pick([...chats, "rest"]),
       twice: random.chance(0.2),
       // Only where one vote settles the ticket is a change of mind sure to come too late.
       regrets: gate === "manager" && random.chance(0.3),
@@ -80,7 +79,7 @@ export function planRequest(seed, n) {
   if (lowering && random.chance(0.4)) lowering.edits = { amount: amount - 50 };
   return {
     ref: `ref${n}`,
-    door: ["telegram", "rest", "chat"][n % 3],
+    door: [chats[Math.floor(n / 3) % chats.length], "rest", "chat"][n % 3],
     ...{ flow, requester, amount, votes, status },
     approvedAmount: lowering?.edits?.amount ?? amount,
     /** What the bank must be asked for. It turns down the first of a request that is to fail. */

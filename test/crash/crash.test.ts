@@ -52,11 +52,11 @@ const doubts = (rig) => [...rig.requests.values()].flatMap((request) => [...requ
 /** While the store is out, each door refuses a request, and Telegram is not told that its update arrived. */
 async function expectRefusals(rig) {
   const asked = rig.crowd.ask(3);
-  const update = rig.telegram.updates.at(-1);
   const overHttp = asked.filter(({ door }) => door !== "telegram");
   await rig.until(() => overHttp.every(({ answer }) => answer));
   expect(overHttp.map(({ answer }) => answer)).toEqual([503, 503]);
-  expect(rig.confirmedUpTo).toBeLessThan(update.update_id);
+  const { fake, confirmedUpTo } = rig.chats.telegram;
+  expect(confirmedUpTo).toBeLessThan(fake.updates.at(-1).update_id);
 }
 
 describe("kill -9", SLOW, () => {
@@ -64,7 +64,11 @@ describe("kill -9", SLOW, () => {
     const aimed = moments(
       /effect (performed|received)|before an update|after a (start|decision|begun)|random/,
     );
-    const result = await crash(await company(), { kills: aimed.length, seed: 1, moments: aimed });
+    const result = await crash(await company({ slack: true }), {
+      kills: aimed.length,
+      seed: 1,
+      moments: aimed,
+    });
     expect(result).toMatchObject({ kills: aimed.length, violations: [] });
     expect(result.doubts).toBeGreaterThan(0);
   });
@@ -122,17 +126,18 @@ describe("other faults", SLOW, () => {
 
   test("a clock that jumps ahead and back repeats nothing, and holds no message up", async () => {
     const rig = await company();
+    const telegram = rig.chats.telegram.fake;
     const life = rig.start();
     await inMidEffect(rig, () => life.tell({ jump: DAY }));
     // Tried again by the wrong clock, and so not due for a day once it is put right.
-    const restore = rig.telegram.outage();
+    const restore = telegram.outage();
     rig.crowd.ask(3);
     await rig.until(async () =>
       (await rig.api("GET", "/api/health", "admin")).body.jobs.some((job) => job.last_error),
     );
     await life.tell({ jump: -2 * DAY });
     restore();
-    rig.telegram.redeliver(rig.telegram.updates[0]);
+    telegram.redeliver(telegram.updates[0]);
     rig.crowd.ask(3);
     expect(await rig.settle()).toEqual([]);
   });

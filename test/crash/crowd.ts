@@ -1,40 +1,55 @@
 // The people. Whatever has been acknowledged, they never send again: if it is lost, it stays lost.
 import { parseTap } from "../../src/approvals/taps.js";
-import { chatOf, planRequest } from "./company.js";
+import { planRequest } from "./company.js";
 
 /** What a card is about, read as a person would read it. Nothing for another message. */
-function readCard({ keyboard, text }) {
-  const tap = parseTap(keyboard[0]?.[0].callback_data ?? "");
+function readCard(name, chat, message) {
+  const { person, text, buttons } = chat.read(message);
+  const tap = parseTap(buttons[0] ?? "");
   if (!tap) return undefined;
-  const doubted = text.match(/step "(\w+)" may have happened/)?.[1];
-  return { ...tap, ref: text.match(/ref\d+/)[0], gate: text.split("\n")[0], doubted };
+  return {
+    ...{ channel: name, person, ticketId: tap.ticketId, revision: tap.revision },
+    ref: text.match(/ref\d+/)[0],
+    gate: text.split("\n")[0],
+    doubted: text.match(/step "(\w+)" may have happened/)?.[1],
+    now: () => chat.read(message),
+    edited: () => chat.read(message).text !== text,
+    tap: (data) => chat.tap(message, data),
+  };
 }
 
-export function createCrowd({ seed, requests, telegram, api, violation }) {
-  const cards = new Map();
-  let errands = [];
+export function createCrowd({ seed, requests, chats, api, violation }) {
+  const cards = [];
   const unread = [];
-  let seen = 0;
+  const looked = new Map();
+  let errands = [];
 
   /** Call it before the bot can edit a card: that takes the buttons, and the ticket's id, off it. */
   function look() {
-    for (; seen < telegram.sent.length; seen++) {
-      const message = telegram.sent[seen];
-      const about = readCard(message);
-      if (!about) continue;
-      cards.set(message, about);
-      unread.push(message);
+    for (const [name, chat] of Object.entries(chats)) {
+      const fresh = chat.posted
+        .slice(looked.get(name))
+        .flatMap((message) => readCard(name, chat, message) ?? []);
+      looked.set(name, chat.posted.length);
+      cards.push(...fresh);
+      unread.push(...fresh);
     }
   }
 
   /** Sent until it gets an answer that is not an outage. `answered` learns whether an earlier try may have arrived. */
-  function post(who, path, body, answered, request = undefined) {
-    errands.push({ send: () => api("POST", path, who, body, request?.ref), answered, request, tries: 0 });
+  function send(deliver, answered, request = undefined) {
+    errands.push({ deliver, answered, request, tries: 0 });
+  }
+
+  /** Each is sent once the one before has been acknowledged. */
+  function tap(card, ...data) {
+    const inTurn = ([first, ...rest]) => first && send(first, () => inTurn(rest));
+    inTurn(data.map(card.tap));
   }
 
   async function attempt(errand) {
     errand.busy = true;
-    const reply = await errand.send().catch(() => undefined);
+    const reply = await errand.deliver().catch(() => undefined);
     errand.busy = false;
     errand.tries++;
     if (reply?.status === 500) violation("error", `The service answered 500: ${reply.body.detail}`);
@@ -45,7 +60,7 @@ export function createCrowd({ seed, requests, telegram, api, violation }) {
   }
 
   function ask() {
-    const request = planRequest(seed, requests.size);
+    const request = planRequest(seed, requests.size, Object.keys(chats));
     const { ref, flow, amount, requester, door } = request;
     requests.set(ref, request);
     const message = `Start ${flow} for ${ref} with ${amount}`;
@@ -53,54 +68,56 @@ export function createCrowd({ seed, requests, telegram, api, violation }) {
       if (status !== 200) violation("error", `${ref} was answered ${status}: ${body.detail}`);
       request.acknowledged = body.ticket_id ?? true;
     };
-    if (door === "telegram") telegram.user(chatOf(requester)).says(message);
-    else if (door === "chat") post(requester, "/chat", { session_id: ref, message }, acknowledged, request);
-    else post(requester, "/api/runs", { flow, inputs: { ref, amount } }, acknowledged, request);
+    const post = (path, body) => () => api("POST", path, requester, body, ref);
+    const doors = {
+      chat: post("/chat", { session_id: ref, message }),
+      rest: post("/api/runs", { flow, inputs: { ref, amount } }),
+    };
+    send(doors[door] ?? chats[door].say(requester, message), acknowledged, request);
     return request;
   }
 
-  function vote(request, planned, card, { ticketId, revision }) {
+  function vote(request, planned, card) {
     const { person, decision, by, edits, twice, regrets } = planned;
-    planned.cast = ticketId;
+    const { ticketId, revision } = card;
+    planned.cast = true;
     const first = { decision, edits, revision };
     const late = [twice && first, regrets && { decision: "reject", revision }].filter(Boolean);
-    if (by === "tap") {
-      const user = telegram.user(chatOf(person));
-      for (const each of [first, ...late]) user.sendsTap(card, `${each.decision}:${ticketId}`);
-      return;
-    }
-    const path = `/api/tickets/${ticketId}/decision?wait=0`;
+    if (by !== "rest") return tap(card, ...[first, ...late].map((each) => `${each.decision}:${ticketId}`));
+
+    const post = (who, body) => () => api("POST", `/api/tickets/${ticketId}/decision?wait=0`, who, body);
     const expect = (what, allowed) => (reply) => {
       if (!allowed.includes(reply.status))
         violation("decision", `${request.ref}: ${what} got ${reply.status}.`);
     };
-    if (twice) post(request.requester, path, first, expect("the requester's own vote", [403]));
-    post(person, path, first, (reply, resent) => {
+    if (twice) send(post(request.requester, first), expect("the requester's own vote", [403]));
+    send(post(person, first), (reply, resent) => {
       expect(`${person}'s vote`, resent ? [200, 409] : [200])(reply);
-      for (const each of late) post(person, path, each, expect(`${person}'s second vote`, [409]));
+      for (const each of late) send(post(person, each), expect(`${person}'s second vote`, [409]));
     });
   }
 
   /** Looks at the bank's books first, as the card says to. */
-  function resolveDoubt(request, card, { ticketId, doubted }) {
-    if (request.doubts.has(ticketId)) return;
-    request.doubts.add(ticketId);
-    const happened = request.calls.some((call) => call.effect === doubted && call.performed);
-    telegram.user(card.chat).taps(card, happened ? "Mark done" : "Retry");
+  function resolveDoubt(request, card) {
+    if (request.doubts.has(card.ticketId)) return;
+    request.doubts.add(card.ticketId);
+    const [retry, markDone] = card.now().buttons;
+    const happened = request.calls.some((call) => call.effect === card.doubted && call.performed);
+    tap(card, happened ? markDone : retry);
   }
 
-  function notice(message) {
-    const about = cards.get(message);
-    const request = requests.get(about.ref);
-    if (about.doubted) return message.keyboard.length > 0 && resolveDoubt(request, message, about);
-    const planned = request.votes.find((v) => v.gate === about.gate && chatOf(v.person) === message.chat);
-    if (planned && !planned.cast) vote(request, planned, message, about);
+  function notice(card) {
+    const request = requests.get(card.ref);
+    if (card.doubted) return resolveDoubt(request, card);
+    const planned = request.votes.find(({ gate, person }) => gate === card.gate && person === card.person);
+    if (planned && !planned.cast && ["rest", card.channel].includes(planned.by)) vote(request, planned, card);
   }
 
   return {
     ask: (count = 1) => Array.from({ length: count }, ask),
     look,
-    /** Every card that was ever posted, with what it said then. */
+    tap,
+    /** Every card that was ever posted. */
     cards,
     errands: () => errands.length,
     /** Reads what has arrived, and sends what is due. */

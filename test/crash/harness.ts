@@ -5,13 +5,13 @@ import { seeded } from "./random.js";
 /** Commits, known by what their statements hold. */
 const COMMITS = {
   "any commit": "",
-  "an update's commit": "inbox\\.telegram",
+  "an update's commit": "inbox\\.",
   "a start's commit": "run_started",
   "a decision's commit": "ticket_settled",
   "a begun mark's commit": "effect_begun",
   "an ending's commit": "run_ended",
   "a card's commit": '"posted"',
-  "a message's commit": "say_telegram",
+  "a message's commit": "say_(telegram|slack)",
 };
 
 export const MOMENTS = [
@@ -91,7 +91,7 @@ function tally(rig, moments) {
     repeatsUnderOwnKey: performed.flat().length - effects,
     doubts: sum(requests.map(({ doubts }) => doubts.size)),
     faults: rig.faults.count,
-    cards: rig.crowd.cards.size,
+    cards: rig.crowd.cards.length,
     leftoverCards: rig.checker.leftovers.size,
   };
 }

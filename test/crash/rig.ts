@@ -3,10 +3,10 @@ import { closeSync, mkdirSync, openSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { call, drop, fail, fakeGemini, hang, say } from "../fakes/gemini.js";
-import { fakeTelegram } from "../fakes/telegram.js";
 import { openBank } from "./bank.js";
+import { openSlack, openTelegram } from "./chats.js";
 import { checkEffects, createChecker } from "./check.js";
-import { companyFiles, PEOPLE } from "./company.js";
+import { companyFiles } from "./company.js";
 import { createCrowd } from "./crowd.js";
 import { spawnLife } from "./life.js";
 import { seeded } from "./random.js";
@@ -18,12 +18,13 @@ const FAULT_SHARE = 0.04;
 function assistant({ text, responses }) {
   if (responses.length > 0)
     return say(responses.map((each) => `It is ${each.status}. ${each.reply ?? each.ticketId}`).join(" "));
-  const [, flow, ref, amount] = [...text.matchAll(/Start (\w+) for (\w+) with (\d+)/g)].at(-1);
-  return call(flow, { ref, amount: Number(amount) });
+  const [, flow, ref, amount] = text.match(/Start (\w+) for (\w+) with (\d+)/) ?? [];
+  // With no request, the service has told an outcome itself while this turn was in hand.
+  return flow ? call(flow, { ref, amount: Number(amount) }) : say("Is there anything else?");
 }
 
 /** Keeps its files in `dir`. `bundle` is the service, from `build.ts`. */
-export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }) {
+export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined, slack = false }) {
   const requests = new Map();
   const violations = new Map();
   const violation = (kind, text) => void violations.set(text, { kind, text });
@@ -39,19 +40,12 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
     return chosen;
   }
 
-  // Its clock stands still, so that no tap grows too old while the harness is paused.
-  const telegram = await fakeTelegram({
-    users: PEOPLE.map((person) => person.telegram),
-    clock: { now: () => 0 },
-  });
-  telegram.chaos = (method, { offset = 0 }) => {
-    rig.confirmedUpTo = Math.max(rig.confirmedUpTo, offset - 1);
+  const chatFault = (...choices) => {
     crowd.look();
-    telegram.calls.length = 0;
-    if (method === "getUpdates" && telegram.updates.length > 0 && fault("again"))
-      telegram.redeliver(random.pick(telegram.updates.slice(-20)));
-    return fault(429, 502, "drop", "lose", "hang", "stall");
+    return fault(...choices);
   };
+  const chats = { telegram: await openTelegram(chatFault, random) };
+  if (slack) chats.slack = await openSlack(chatFault, () => rig.life.url);
   const gemini = await fakeGemini();
   gemini.always((seen) => {
     gemini.requests.length = 0;
@@ -61,7 +55,7 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
   const bank = await openBank(requests, () => fault(429, 503));
 
   const env = {
-    ...{ ...telegram.env, ...gemini.env, TELEGRAM_CHAT_ID: "", DATABASE_URL: databaseUrl },
+    ...{ ...chats.telegram.env, ...chats.slack?.env, ...gemini.env, DATABASE_URL: databaseUrl },
     ...{ PORT: "0", TIME_ZONE: "UTC", LOG_LEVEL: "warn", HTTP_ALLOW_HOSTS: "127.0.0.1" },
     ...{ FLOWS_DIR: join(dir, "flows"), DATA_DIR: join(dir, "data") },
   };
@@ -78,19 +72,17 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
     });
     return { status: response.status, body: await response.json() };
   }
-  const crowd = createCrowd({ seed, requests, telegram, api, violation });
-  const checker = createChecker({ requests, telegram, crowd, api, violation });
+  const crowd = createCrowd({ seed, requests, chats, api, violation });
+  const checker = createChecker({ requests, chats, crowd, api, violation });
   const log = join(dir, "service.log");
   const logFile = openSync(log, "a");
   const spawn = () => spawnLife(bundle, env, logFile);
   let standby = null;
 
   const rig = {
-    ...{ env, requests, telegram, bank, crowd, checker, api },
+    ...{ env, requests, chats, bank, crowd, checker, api },
     life: undefined,
     activeAt: 0,
-    /** The last update that the service has told Telegram to forget. */
-    confirmedUpTo: 0,
     faults: { count: 0, allow: (_fault) => false },
 
     /** With `more`, the process for the next life loads meanwhile. */
@@ -130,11 +122,11 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
         if (rig.violations().length > 0) return true;
         if (!rig.quietFor(200) || performance.now() - checkedAt < 300) return false;
         const late = performance.now() - changedAt > PATIENCE_MS;
-        const before = JSON.stringify([debts, telegram.sent.length]);
+        const before = JSON.stringify([debts, crowd.cards.length]);
         const busy = crowd.errands() > 0 || (await checker.busy());
         debts = await checker.owed();
         checkedAt = performance.now();
-        if (JSON.stringify([debts, telegram.sent.length]) !== before) changedAt = checkedAt;
+        if (JSON.stringify([debts, crowd.cards.length]) !== before) changedAt = checkedAt;
         else if (late) return true;
         else if (!busy) checker.tapLeftovers(debts);
         return debts.length === 0 && !busy;
@@ -147,7 +139,7 @@ export async function openRig({ dir, bundle, seed = 1, databaseUrl = undefined }
       await Promise.all([rig.life?.kill(), standby?.kill()]);
       closeSync(logFile);
       bank.close();
-      await Promise.all([telegram.close(), gemini.close()]);
+      await Promise.all([...Object.values(chats), gemini].map((fake) => fake.close()));
     },
   };
   return rig;

@@ -20,6 +20,7 @@ const options = new Command("npm run crash --")
   .option("--kills <count>", "how often to kill it", wholeNumber, 100)
   .option("--seed <number>", "chooses the requests, the faults and the moments", wholeNumber, 1)
   .addOption(new Option("--without <safeguard>", "take a safeguard out").choices(Object.keys(SAFEGUARDS)))
+  .option("--slack", "use Slack beside Telegram")
   .option("--pause-file <path>", "wait between kills while this file exists")
   .parse()
   .opts();
@@ -28,7 +29,13 @@ const dir = mkdtempSync(join(tmpdir(), "countersign-crash-"));
 const service = await bundle(dir, options.without);
 const postgres =
   options.store === "postgres" ? await (await import("../support/postgres.js")).startPostgres() : undefined;
-const rig = await openRig({ dir, bundle: service, seed: options.seed, databaseUrl: postgres?.url });
+const rig = await openRig({
+  dir,
+  bundle: service,
+  seed: options.seed,
+  slack: options.slack,
+  databaseUrl: postgres?.url,
+});
 const interrupted = new AbortController();
 process.once("SIGINT", () => interrupted.abort());
 const seconds = () => Math.round(process.uptime());

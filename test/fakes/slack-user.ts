@@ -48,9 +48,9 @@ export function slackUser(slack, account) {
     space.files.set(file, { name, bytes, info });
     return { ...info, ...overrides };
   };
-  const write = async (body, { thread = undefined, files = undefined } = {}) => {
+  const written = (body, { thread = undefined, files = undefined } = {}) => {
     const ts = space.ts();
-    const envelope = event({
+    return event({
       ...body,
       ts,
       event_ts: ts,
@@ -60,8 +60,11 @@ export function slackUser(slack, account) {
       ...(account.team === TEAM ? {} : { user_team: account.team }),
       ...(files ? { files: files.map(upload) } : {}),
     });
+  };
+  const write = async (envelope) => {
     await slack.deliver(envelope);
-    return { channel: body.channel, ts, envelope };
+    const { channel, ts } = envelope.payload.event;
+    return { channel, ts, envelope };
   };
   const unread = async (test, what) => {
     const next = () => user.sees().find((message) => !account.read.has(message) && test(message));
@@ -74,17 +77,19 @@ export function slackUser(slack, account) {
     id,
     dm,
     /** A direct message. `files` are `{ name, type, bytes }`; "@U1002" becomes a mention. */
-    says(text, options = {}) {
+    says: (text, options = {}) => write(user.message(text, options)),
+    /** The envelope of a direct message, unsent. */
+    message(text, options = {}) {
       space.need("im:history");
       const subtype = options.files && "file_share";
-      return write(
+      return written(
         { type: "message", subtype, channel: dm, channel_type: "im", text: composed(text) },
         options,
       );
     },
     mentions(channel, text, options = {}) {
       space.need("app_mentions:read");
-      return write({ type: "app_mention", channel, text: `<@${BOT}> ${composed(text)}` }, options);
+      return write(written({ type: "app_mention", channel, text: `<@${BOT}> ${composed(text)}` }, options));
     },
     /** `/countersign <text>`. Gives the text of the acknowledgement, if it has one. */
     async commands(text, channel = dm) {

@@ -60,7 +60,7 @@ export async function fakeSlack({ transport = "socket", scopes = MANIFEST.oauth_
   }
 
   async function answerCall(method, request, bytes) {
-    const fault = faults.get(method)?.shift();
+    const fault = faults.get(method)?.shift() ?? slack.chaos?.(method);
     if (fault?.retryAfter)
       return new Response("", { status: 429, headers: { "retry-after": fault.retryAfter } });
     const headers = { "x-oauth-scopes": [...space.scopes].join(",") };
@@ -163,6 +163,8 @@ export async function fakeSlack({ transport = "socket", scopes = MANIFEST.oauth_
     /** Calls that no correct client makes, such as invalid blocks. A story should end with none. */
     malformed: [],
     connections: 0,
+    /** `(method) => fault | undefined`, asked at every call. See `failNext` for the faults. */
+    chaos: undefined,
 
     /** For HTTP delivery: a function that gives the service's address. */
     deliverTo(urlOf) {
