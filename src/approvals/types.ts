@@ -4,8 +4,7 @@ import type { Json, JsonObject } from "../json.js";
 import type { Actor, ChatChannel } from "../people/types.js";
 import type { Attachment, Page, TicketFilter, Tx } from "../store/types.js";
 
-/** In `waitingOn` where there is no directory: any member but the requester. */
-export const ANYONE = "*";
+export { ANYONE } from "../store/types.js";
 
 export type TicketStatus = "open" | "cancelled" | Settlement["outcome"];
 

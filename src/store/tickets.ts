@@ -1,6 +1,6 @@
-import { ANYONE, type Ticket } from "../approvals/types.js";
-import { type Condition, type DataRow, leftOut, paged, parseData, type Sql } from "./sql.js";
-import type { TicketFilter, Tx } from "./types.js";
+import type { Ticket } from "../approvals/types.js";
+import { type Condition, type DataRow, paged, parseData, type Sql } from "./sql.js";
+import { ANYONE, type TicketFilter, type Tx } from "./types.js";
 
 const SEARCH_CHARS = 4_000;
 
@@ -34,21 +34,33 @@ interface TicketRow extends DataRow, Pick<Ticket, "id" | "requester" | "flow" | 
 }
 
 function toData(ticket: Ticket): string {
-  const { runId, revision, needed, waitingOn, names, timeline } = ticket;
-  return JSON.stringify(
-    Object.assign({}, ticket, IN_COLUMNS, {
-      runId: runId === ticket.rootId ? undefined : runId,
-      revision: revision || undefined,
-      needed: needed === 1 ? undefined : needed,
-      waitingOn: waitingOn.length > 0 ? waitingOn : undefined,
-      names: Object.keys(names).length > 0 ? names : undefined,
-      timeline: timeline.length > 0 ? timeline : undefined,
-      votes: ticket.votes.length > 0 ? ticket.votes : undefined,
-    }),
-  );
+  const data: Record<string, unknown> = {};
+  for (const key in ticket) {
+    const value = ticket[key as keyof Ticket];
+    if (value !== undefined && !isImplied(ticket, key, value)) data[key] = value;
+  }
+  return JSON.stringify(data);
 }
 
-const IN_COLUMNS = leftOut("id", "rootId", "requester", "flow", "kind", "status", "createdAt");
+function isImplied(ticket: Ticket, key: string, value: unknown): boolean {
+  switch (key) {
+    case "runId":
+      return value === ticket.rootId;
+    case "revision":
+      return value === 0;
+    case "needed":
+      return value === 1;
+    case "waitingOn":
+    case "votes":
+    case "timeline":
+    case "names":
+      return Object.keys(value as object).length === 0;
+    default:
+      return IN_COLUMNS.has(key);
+  }
+}
+
+const IN_COLUMNS = new Set(["id", "rootId", "requester", "flow", "kind", "status", "createdAt"]);
 
 function toTicket(row: TicketRow): Ticket {
   const { id, root_id: rootId, requester, flow, kind, status, created_at: createdAt } = row;

@@ -98,6 +98,9 @@ export interface RunFilter extends Paging {
   since?: number;
 }
 
+/** In a ticket's `waitingOn` where there is no directory: any member but the requester. */
+export const ANYONE = "*";
+
 export interface TicketFilter extends Paging {
   flow?: string;
   kind?: string;

@@ -136,7 +136,7 @@ test("a node that stalls loses its work, stores nothing stale when it wakes, and
 
   first.child.kill("SIGCONT");
   await expect
-    .poll(() => sql("SELECT FROM countersign.nodes WHERE pool IS NOT NULL"), { interval: 200 })
+    .poll(() => sql("SELECT FROM countersign.nodes WHERE pools IS NOT NULL"), { interval: 200 })
     .toHaveLength(2);
   await doubted();
   const { body } = await first.post(
@@ -165,6 +165,11 @@ test("while PostgreSQL is down requests get 503; afterwards a result that was in
   });
   const { body: run } = await desk.post("/api/runs?wait=0", { flow: "pay" }, "employee");
   await expect.poll(() => payments).toBe(1);
+  // graphile-worker gives its whole pool up when it cannot note the end of a job, as of this one.
+  await desk.app.store.transaction((tx) => tx.jobs.add({ kind: "review", payload: {} }));
+  await expect
+    .poll(() => desk.app.store.read.jobs.backlog(), { interval: 1 })
+    .toMatchObject([{ kind: "effect" }]);
 
   await server.stop("SIGQUIT");
   paid.resolve("paid");

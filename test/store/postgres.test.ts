@@ -170,7 +170,7 @@ test("a node whose work was taken over commits none of it, and then joins again"
   await add(a, { kind: "job", lane: "l", payload: "first" }, { kind: "job", lane: "l", payload: "second" });
   await begun;
 
-  await query(home.databaseUrl, "DELETE FROM countersign.nodes WHERE pool IS NOT NULL");
+  await query(home.databaseUrl, "DELETE FROM countersign.nodes WHERE pools IS NOT NULL");
   expect(await stale).toMatchObject({ code: "store_unavailable" });
   expect(await b.read.records.get("c", "stale")).toBeUndefined();
   await expect.poll(() => put(a, "fresh").then(() => true)).toBe(true);

@@ -19,7 +19,7 @@ const ANSWER_MS = 10_000;
 
 export const NODES_SCHEMA = `
   CREATE TABLE IF NOT EXISTS nodes (
-    lease TEXT PRIMARY KEY, name TEXT NOT NULL, pid INTEGER NOT NULL, seen_at TIMESTAMPTZ NOT NULL, pool TEXT);
+    lease TEXT PRIMARY KEY, name TEXT NOT NULL, pid INTEGER NOT NULL, seen_at TIMESTAMPTZ NOT NULL, pools TEXT[]);
 
   CREATE OR REPLACE FUNCTION require_lease(held text) RETURNS void LANGUAGE plpgsql AS $$
   BEGIN
@@ -30,7 +30,7 @@ export const NODES_SCHEMA = `
 
   CREATE OR REPLACE FUNCTION free_orphans() RETURNS void LANGUAGE sql AS $$
     SELECT ${WORKER_SCHEMA}.force_unlock_workers(array_agg(DISTINCT locked_by)) FROM ${WORKER_JOBS}
-    WHERE locked_by IS NOT NULL AND NOT EXISTS (SELECT FROM nodes WHERE pool = locked_by)
+    WHERE locked_by IS NOT NULL AND NOT EXISTS (SELECT FROM nodes WHERE locked_by = ANY (pools))
     HAVING count(*) > 0 $$;`;
 
 const FREE_ORPHANS: Statement = ["SELECT free_orphans()", []];
@@ -38,7 +38,7 @@ const FREE_ORPHANS: Statement = ["SELECT free_orphans()", []];
 /** graphile-worker frees any job that has been locked for four hours, though its effect may still be at work. */
 const renewLocks = (lease: string): Statement => [
   `UPDATE ${WORKER_JOBS} SET locked_at = now()
-   WHERE locked_by = (SELECT pool FROM nodes WHERE lease = ?) AND locked_at < now() - interval '1 hour'`,
+   WHERE locked_by IN (SELECT unnest(pools) FROM nodes WHERE lease = ?) AND locked_at < now() - interval '1 hour'`,
   [lease],
 ];
 
@@ -73,6 +73,7 @@ export class Node {
   #beating: Promise<void> | undefined;
   #turn: Promise<unknown> = Promise.resolve();
   readonly #pool: pg.Pool;
+  readonly #workerPools = new Set<string>();
   readonly #leaving = new AbortController();
 
   constructor(private readonly deps: NodeDeps) {
@@ -94,10 +95,15 @@ export class Node {
     return this.deps.guest ? [] : [["SELECT require_lease(?)", [this.#lease]]];
   }
 
-  /** Names the worker pool whose jobs are this node's, and frees those of the one before. */
-  own(pool: string | null): Statement[] {
+  /** Says whether a worker pool's jobs are this node's, and frees those that are nobody's. */
+  own(pool: string, held: boolean): Statement[] {
+    if (held) this.#workerPools.add(pool);
+    else this.#workerPools.delete(pool);
     return [
-      ["UPDATE nodes SET pool = ? WHERE lease = ?", [pool, this.#lease]],
+      [
+        "UPDATE nodes SET pools = string_to_array(?, ',') WHERE lease = ?",
+        [[...this.#workerPools].join(), this.#lease],
+      ],
       FREE_ORPHANS,
       ...this.fence(),
     ];

@@ -23,7 +23,7 @@ export interface ShiftDeps {
   log: Logger;
   pgPool: pg.Pool;
   send(...statements: Statement[]): Promise<Result>;
-  own(pool: string | null): Statement[];
+  own(pool: string, held: boolean): Statement[];
 }
 
 const PAUSE_MS = 1_000;
@@ -39,6 +39,7 @@ export class Shift {
   /** Whether the database may have other jobs down as this pool's than those in hand. */
   #unsure = true;
   #hasLooked = false;
+  #closed = false;
   #ending: Promise<void> | undefined;
 
   constructor(
@@ -102,23 +103,35 @@ export class Shift {
     if (this.spent) return;
     if (this.#unsure) {
       if (this.#gate.looking > 0) return;
-      await send(...own(this.#pool.id), freeStrayJobs(this.#pool.id, [...this.#inHand]));
+      await send(...own(this.#pool.id, true), freeStrayJobs(this.#pool.id, [...this.#inHand]));
       this.#unsure = false;
     }
     if (!this.spent) this.#gate.set("open");
   }
 
+  /** Lets the jobs in hand take as long as they need: aborting an effect would put it in doubt. */
+  async drain(): Promise<void> {
+    await this.#takeNoMore();
+    await this.end(0, 0);
+  }
+
+  /** Resolves once the jobs in hand have ended. */
+  async #takeNoMore(): Promise<void> {
+    if (!this.#closed) void Promise.resolve(this.#pool.gracefulShutdown()).catch(() => {});
+    this.#closed = true;
+    this.#gate.set("ended");
+    await this.#pool.promise.catch(() => {});
+  }
+
   /** Jobs in hand get `graceMs` before their signals abort, and `windUpMs` after. */
   end(graceMs: number, windUpMs: number): Promise<void> {
     this.#ending ??= (async () => {
-      void Promise.resolve(this.#pool.gracefulShutdown()).catch(() => {});
-      const stopped = this.#pool.promise.catch(() => {});
-      this.#gate.set("ended");
+      const stopped = this.#takeNoMore();
       await within(graceMs, stopped);
       this.#abort.abort();
       await within(windUpMs, stopped);
       // If this fails, the jobs are freed when the node leaves or its next shift begins.
-      await this.deps.send(...this.deps.own(null)).catch(() => {});
+      await this.deps.send(...this.deps.own(this.#pool.id, false)).catch(() => {});
     })();
     return this.#ending;
   }

@@ -29,7 +29,7 @@ export async function openPostgres(url: string, { clock, log, guest }: StoreOpti
     log,
     pgPool,
     send: (...statements) => database.once(pgPool, ...statements),
-    own: (pool) => node.own(pool),
+    own: (pool, held) => node.own(pool, held),
   });
   try {
     await migrate(database);

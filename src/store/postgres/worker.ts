@@ -12,6 +12,8 @@ const EVICTED_WIND_UP_MS = 5_000;
 export class Worker {
   readonly kinds = new Map<string, JobKind>();
   #shift: Shift | undefined;
+  /** The current one, and those that a fault has ended while they had jobs in hand. */
+  readonly #shifts = new Set<Shift>();
   #timer: NodeJS.Timeout | undefined;
   #looking: Promise<void> | undefined;
 
@@ -41,24 +43,26 @@ export class Worker {
 
   /** The jobs in hand have passed to other nodes. */
   async evicted(): Promise<void> {
-    await this.#shift?.end(0, EVICTED_WIND_UP_MS);
+    await Promise.all([...this.#shifts].map((shift) => shift.end(0, EVICTED_WIND_UP_MS)));
   }
 
   async stop(graceMs: number): Promise<void> {
     clearInterval(this.#timer);
     this.#timer = undefined;
-    await this.#shift?.end(graceMs, WIND_UP_MS);
+    await Promise.all([...this.#shifts].map((shift) => shift.end(graceMs, WIND_UP_MS)));
   }
 
   async #look(): Promise<void> {
     if (!this.#timer) return;
     await this.deps.send(hastenJobs(this.deps.clock.now()));
-    if (this.#shift?.spent) {
-      await this.#shift.end(0, WIND_UP_MS);
+    const last = this.#shift;
+    if (last?.spent) {
+      void last.drain().then(() => this.#shifts.delete(last));
       this.#shift = undefined;
     }
     if (!this.#timer) return;
     this.#shift ??= new Shift(this.deps, this.kinds);
+    this.#shifts.add(this.#shift);
     await this.#shift.look();
   }
 }
