@@ -150,7 +150,7 @@ describe("outages", () => {
   test("past its burst a group is paced by the clock", async () => {
     let now = 0;
     const pacer = createPacer({ now: () => now });
-    for (let sent = 0; sent < 60; sent++, now += 34) await pacer.turn("-1", "send");
+    for (let sent = 0; sent < 20; sent++, now += 34) await pacer.turn("-1", "send");
 
     await pacer.turn("-1", "edit");
     await pacer.turn("2", "send");

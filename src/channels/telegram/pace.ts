@@ -10,7 +10,7 @@ interface Rate {
 // Telegram's rates are averages, and it lets bursts through. Where it does not, its 429 names the pause.
 const OVERALL: Rate = { everyMs: 1000 / 30, burst: 30 };
 const DIRECT: Rate = { everyMs: 1000, burst: 60 };
-const GROUP: Rate = { everyMs: 3000, burst: 60 };
+const GROUP: Rate = { everyMs: 3000, burst: 20 };
 /** A longer wait goes back to the queue, so that it holds no worker. */
 const HOLD_MS = 1000;
 
