@@ -9,6 +9,7 @@ const ON_BOTH_STORES = [
   "test/approvals/policy.test.ts",
   "test/telegram/main-job.test.ts",
   "test/agent/conversation.test.ts",
+  "test/compat/upgrade.test.ts",
 ];
 
 export default defineConfig({

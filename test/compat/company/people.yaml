@@ -1,0 +1,4 @@
+- { id: employee, name: Example Employee, manager: lead, telegram: 1001 }
+- { id: lead, name: Team Lead, manager: cfo, telegram: 1002 }
+- { id: cfo, name: Finance Chief, groups: [finance], admin: true, telegram: 1003 }
+- { id: controller, name: Controller, manager: cfo, groups: [finance], telegram: 1004 }
