@@ -10,6 +10,7 @@ import {
   cut,
   fail,
   hang,
+  held,
   malformed,
   say,
   signatureOf,
@@ -21,8 +22,17 @@ import { openDesk } from "./desk.js";
 
 const expense = (amount, purpose, id = undefined) => call("expense", { amount, purpose }, { id });
 
-async function streamed(desk, message) {
-  const { body } = await desk.post("/chat/stream", { session_id: "s", message }, "employee");
+async function streamed(desk, message, onText = () => {}) {
+  const response = await fetch(`${desk.url}/chat/stream`, {
+    method: "POST",
+    headers: { "content-type": "application/json", "x-countersign-user": "employee" },
+    body: JSON.stringify({ session_id: "s", message }),
+  });
+  let body = "";
+  for await (const chunk of response.body.pipeThrough(new TextDecoderStream())) {
+    body += chunk;
+    if (body.includes("event: text")) onText();
+  }
   return [...body.matchAll(/^event: (\w+)\ndata: (.*)$/gm)].map(([, event, data]) => ({
     event,
     ...JSON.parse(data),
@@ -121,8 +131,13 @@ describe("a request in chat", () => {
 
   test("a streamed call with no id has one id in the conversation, the run and the outcome", async () => {
     const desk = await openDesk();
-    desk.gemini.script(expense(200, "travel", null), say("It waits for your manager."));
-    const events = await streamed(desk, "Pay my travel");
+    // The model holds back the rest until its first word has arrived, so the reply must be streamed.
+    const firstWord = gate();
+    desk.gemini.script(
+      expense(200, "travel", null),
+      held(say("It waits for your manager."), firstWord.opened),
+    );
+    const events = await streamed(desk, "Pay my travel", firstWord.open);
     const deltas = events.filter(({ event }) => event === "text");
     expect(deltas.length).toBeGreaterThan(1);
     expect(deltas.map(({ text }) => text).join("")).toBe("It waits for your manager.");

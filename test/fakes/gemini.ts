@@ -1,6 +1,6 @@
 import { fakeModel, insist, pieces, USAGE } from "./model.js";
 
-export { blocked, call, cut, drop, fail, hang, malformed, say, together, tokenCap } from "./model.js";
+export { blocked, call, cut, drop, fail, hang, held, malformed, say, together, tokenCap } from "./model.js";
 
 export const GEMINI_KEY = "gemini-test-key";
 const SKIP_SIGNATURE = "skip_thought_signature_validator";

@@ -22,6 +22,8 @@ export const hang = () => ({ fault: "hang" });
 export const drop = () => ({ fault: "drop" });
 /** A stream that ends quietly, before its finish reason. */
 export const cut = (text = "Let me") => ({ text, ending: "cut" });
+/** A stream that stops after its first frame until the promise settles. */
+export const held = (step, until) => ({ ...step, until });
 export const blocked = () => ({ ending: "blocked" });
 export const malformed = () => ({ ending: "malformed" });
 export const tokenCap = (text = "It goes on and") => ({ text, ending: "token_cap" });
@@ -91,7 +93,10 @@ export async function fakeModel(dialect) {
     const turn = { ...step, calls: withIds };
     if (!seen.stream) return sendJson(res, 200, dialect.whole(turn, request));
     res.writeHead(200, { "content-type": "text/event-stream" });
-    for (const frame of dialect.frames(turn, request)) res.write(frame);
+    const [first, ...rest] = dialect.frames(turn, request);
+    if (first) res.write(first);
+    await step.until;
+    for (const frame of rest) res.write(frame);
     res.end();
   }
 
