@@ -11,21 +11,23 @@ import type { ModelTool } from "./models/types.js";
 import { awaitedNames } from "./outcome.js";
 
 /** What becomes of a call: a run, or a response straight away. */
-export type Plan = { launch: Launch } | { response: JsonObject; transfer?: string; cancelled?: string };
+export type Handling =
+  /** With `asksFirst`, the run is known to ask a person before it does anything. */
+  { launch: Launch; asksFirst?: boolean } | { response: JsonObject; transfer?: string; cancelled?: string };
 
 export interface Callable {
   declaration: ModelTool;
   /** A CountersignError goes to the model as data. */
-  plan(args: JsonObject): Plan | Promise<Plan>;
+  handle(args: JsonObject): Handling | Promise<Handling>;
 }
 
 export const ASK_PERSON = "ask_person";
 
-function builtIn(name: string, description: string, fields: Fields, plan: Callable["plan"]): Callable {
+function builtIn(name: string, description: string, fields: Fields, handle: Callable["handle"]): Callable {
   const checking = { what: `arguments for ${name}`, code: "invalid_arguments" };
   return {
     declaration: { name, description, parameters: fieldsSchema(fields) },
-    plan: (args) => plan(checkFields(fields, args, checking)),
+    handle: (args) => handle(checkFields(fields, args, checking)),
   };
 }
 
@@ -97,7 +99,7 @@ const askPerson = builtIn(
       steps: [{ id: "ask", ask }],
       outputs: { result: "${{ steps.ask.output }}" },
     };
-    return { launch: { kind: "action", holds: true, flow, inputs: {} } };
+    return { launch: { kind: "action", holds: true, flow, inputs: {} }, asksFirst: true };
   },
 );
 

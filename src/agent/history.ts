@@ -10,6 +10,11 @@ const RESPONSE_CHARS = 100_000;
 const note = (text: string): Content => ({ role: "user", parts: [{ text: `[Countersign] ${text}` }] });
 const NEWS = note("A call that you made earlier has its outcome now. Tell the requester what it is.");
 const TRIMMED = note("The earlier part of this conversation is left out.");
+const QUEUED: JsonObject = {
+  status: "pending",
+  note: "It starts once the calls before it have gone through.",
+};
+const INTERRUPTED: JsonObject = { error: "The call was interrupted." };
 
 /** A model turn with calls, and the latest response to each. The two are never parted. */
 interface Exchange {
@@ -100,8 +105,9 @@ function bounded(response: JsonObject): JsonObject {
 function contentsOf(block: Block): Content[] {
   if ("content" in block) return [block.content];
   const { turn, calls, responses } = block.exchange;
+  const waits = [...responses.values()].some(({ response }) => response.status === "pending");
   const parts = calls.map(({ id, name }) => {
-    const response = responses.get(id)?.response ?? { error: "The call was interrupted." };
+    const response = responses.get(id)?.response ?? (waits ? QUEUED : INTERRUPTED);
     return { functionResponse: { id, name, response: bounded(response) } };
   });
   return [turn, { role: "user", parts }];

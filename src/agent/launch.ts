@@ -1,4 +1,6 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { CountersignError } from "../errors.js";
+import { evaluateWith } from "../flow/expression.js";
 import type { Fields, FlowDefinition, JsonSchema, Step } from "../flow/types.js";
 import { checkFields, checkValue, fieldsSchema } from "../flow/values.js";
 import { isObject, type JsonObject } from "../json.js";
@@ -27,6 +29,8 @@ export interface Launch extends Manner {
 }
 
 const TOOL_TIMEOUT = "10m";
+/** A `confirm` that hangs is left to its run, which has a timeout. */
+const PREDICATE_MS = 5_000;
 const ALL_INPUTS = "${{ inputs }}";
 const WHOLE_OUTPUT = "${{ steps.call.output }}";
 const PLAIN_REQUEST: Fields = {
@@ -88,6 +92,17 @@ function around(use: ToolUse, inputs: Fields, call: Partial<Step>, result = WHOL
     steps: [...reviewSteps(use, inputs), { id: "call", breakpoint: use.breakpoint, ...call } as Step],
     outputs: { result },
   };
+}
+
+/** Whether a review or a confirmation will come first. This only orders calls: the run itself decides. */
+export async function asksFirst({ use: { review }, target }: Offer, inputs: JsonObject): Promise<boolean> {
+  try {
+    if (review === true || (review && evaluateWith(review.if ?? "true", { inputs }) === true)) return true;
+    const confirms = target.kind === "action" && (target.action as CodeTool).confirms?.(inputs);
+    return (await Promise.race([confirms, sleep(PREDICATE_MS, false, { ref: false })])) === true;
+  } catch {
+    return false;
+  }
 }
 
 /** Throws `invalid_arguments`, so that nobody is asked to approve what could never run. */

@@ -7,7 +7,7 @@ import { historyOf } from "./history.js";
 import { documentsText, usageOutput } from "./models/action.js";
 import { ModelError } from "./models/types.js";
 import { plainly, plainText, readEnded, responseOf } from "./outcome.js";
-import { type Mind, NOTHING_SPENT, type PlannedCall, type Thinking, type Thought, think } from "./think.js";
+import { type HandledCall, type Mind, NOTHING_SPENT, type Thinking, type Thought, think } from "./think.js";
 import type { Entry, EntryBody } from "./types.js";
 
 const TURN = "step";
@@ -37,7 +37,7 @@ async function thinkInStep(mind: Mind, thinking: Thinking): Promise<Thought> {
 
 async function perform(
   mind: Mind,
-  made: PlannedCall,
+  made: HandledCall,
   context: ActionContext,
 ): Promise<{ response: JsonObject; said?: string }> {
   if (!("launch" in made)) return made;

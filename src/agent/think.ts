@@ -5,10 +5,10 @@ import { isObject, type Json, type JsonObject } from "../json.js";
 import { LIMITS } from "../limits.js";
 import type { Actor } from "../people/types.js";
 import { quoted, suggest } from "../text/near.js";
-import { builtInsFor, type Callable, type Plan } from "./built-in.js";
+import { builtInsFor, type Callable, type Handling } from "./built-in.js";
 import type { Agent } from "./definition.js";
 import { instructionOf, type Situation } from "./instruction.js";
-import { declarationOf, launchOf } from "./launch.js";
+import { asksFirst, declarationOf, launchOf } from "./launch.js";
 import { addUsage, NO_USAGE } from "./models/provider.js";
 import { overCap, readAnswer } from "./models/structured.js";
 import {
@@ -52,14 +52,15 @@ export interface Thinking extends Situation, Pick<ModelRequest, "history" | "sig
   open?: string[];
 }
 
-export type PlannedCall = Plan & { call: FunctionCall; insists?: boolean };
+export type HandledCall = Handling & { call: FunctionCall; insists?: boolean };
+export type LaunchedCall = Extract<HandledCall, { launch: unknown }>;
 
 export interface Thought {
   said: Extract<EntryBody, { type: "model" }>;
   text: string;
   /** The final answer of an agent that has `returns`. */
   value?: Json;
-  calls: PlannedCall[];
+  calls: HandledCall[];
   spent: Spent;
 }
 
@@ -77,7 +78,10 @@ function callablesOf(mind: Mind, agent: Agent, { root, actor }: Thinking): Map<s
   for (const [name, offer] of mind.roster.offers(agent)) {
     callables.set(name, {
       declaration: declarationOf(offer),
-      plan: (args) => ({ launch: launchOf(offer, args) }),
+      async handle(args) {
+        const launch = launchOf(offer, args);
+        return { launch, asksFirst: await asksFirst(offer, launch.inputs) };
+      },
     });
   }
   for (const callable of builtInsFor(mind, agent, mind.roster.transfers(agent, root), actor)) {
@@ -95,7 +99,7 @@ function repeatable(tool: ModelTool): ModelTool {
   return { ...tool, parameters: { ...tool.parameters, properties } };
 }
 
-async function plan(call: FunctionCall, callables: Map<string, Callable>): Promise<PlannedCall> {
+async function handle(call: FunctionCall, callables: Map<string, Callable>): Promise<HandledCall> {
   const callable = callables.get(call.name);
   if (!callable) {
     const error = `There is no tool ${quoted(call.name)}. ${suggest(call.name, callables.keys())}`.trim();
@@ -105,7 +109,7 @@ async function plan(call: FunctionCall, callables: Map<string, Callable>): Promi
   const { [INSIST]: insists, ...others } = call.args;
   try {
     const args = isObject(properties) && INSIST in properties ? call.args : others;
-    return { call, insists: insists === true, ...(await callable.plan(args)) };
+    return { call, insists: insists === true, ...(await callable.handle(args)) };
   } catch (error) {
     return { call, response: refusalOf(error) };
   }
@@ -171,10 +175,10 @@ export async function think(mind: Mind, thinking: Thinking): Promise<Thought> {
     request.history = [...request.history, reply.content, again];
   }
 
-  const calls: PlannedCall[] = [];
+  const calls: HandledCall[] = [];
   for (const call of reply.calls) {
     const error = `At most ${CALLS_AT_ONCE} calls are taken at once. This one was not made.`;
-    calls.push(calls.length < CALLS_AT_ONCE ? await plan(call, callables) : { call, response: { error } });
+    calls.push(calls.length < CALLS_AT_ONCE ? await handle(call, callables) : { call, response: { error } });
   }
   const longRunning = calls.flatMap((made) => ("launch" in made && !made.launch.holds ? made.call.id : []));
   const { content, model, text } = reply;

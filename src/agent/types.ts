@@ -113,7 +113,6 @@ export interface ConversationRef {
 export interface ConversationSummary extends ConversationRef {
   /** The start of the first message. */
   title: string;
-  state: JsonObject;
   /** A turn is under way, or waits for its go. */
   busy: boolean;
   createdAt: number;
@@ -121,6 +120,7 @@ export interface ConversationSummary extends ConversationRef {
 }
 
 export interface ConversationView extends ConversationSummary {
+  state: JsonObject;
   /** In order. Messages that still wait for their turn come last. */
   entries: Entry[];
 }

@@ -91,6 +91,21 @@ test("a rejection gives them too, with the outcome added to the error", async ()
   expect(await confirmation(await ours(), false)).toMatchObject(expected);
 });
 
+test("state is shared between sessions and users as ADK's own server shares it", async () => {
+  async function states({ client }) {
+    await client.createSession({ ...WHO, state: { "temp:first": 0 } });
+    const stateDelta = { own: 1, "user:desk": 2, "app:motto": 3, "temp:mood": 4 };
+    for await (const _ of client.runAsync({ ...WHO, newMessage: "Hello", streaming: false, stateDelta }));
+    const { state, events } = await client.getSession(WHO);
+    const later = await client.createSession({ ...WHO, sessionId: "s2" });
+    const other = await client.createSession({ ...WHO, userId: "other" });
+    return [state, events[0].actions.stateDelta, later.state, other.state];
+  }
+  const expected = await states(await theirs());
+  expect(expected.at(-1)).toEqual({ "app:motto": 3 });
+  expect(await states(await ours())).toEqual(expected);
+});
+
 test("the client lists apps, streams, reports errors and deletes", async () => {
   const { gemini, client } = await ours();
   expect(await client.listApps()).toContain(APP);

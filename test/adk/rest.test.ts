@@ -118,6 +118,39 @@ test("sessions take either server's bodies, and keep their state's keys as writt
   expect((await service.get(chat.path)).status).toBe(404);
 });
 
+test("user: and app: state is shared, temp: lasts one turn, and only an admin sets app: keys", async () => {
+  const instruction = 'Seen: ${{ state["user:desk"] }} ${{ state["app:motto"] }} ${{ state["temp:mood"] }}.';
+  const state = { "user:desk": "none", "app:motto": "none", "temp:mood": "none" };
+  const files = {
+    "people.yaml": PEOPLE,
+    "agents/assistant.yaml": { instruction, state, tools: ["count"] },
+    "tools/count.js": `export default { description: "Count.", run(_, { state }) {
+      state["app:count"] = (state["app:count"] ?? 0) + 1; return state["temp:mood"]; } };`,
+  };
+  const { gemini, service, chat } = await open({ files, app: "assistant", user: "employee" });
+  const create = (user, id, body = {}) => service.post(`/apps/assistant/users/${user}/sessions/${id}`, body);
+  const seen = () => JSON.stringify(gemini.requests.at(-1).systemInstruction);
+  const motto = { "app:motto": "thrift" };
+  expect((await create("employee", "no", motto)).status).toBe(403);
+  expect((await chat.run([{ text: "Hi" }], undefined, { stateDelta: motto })).status).toBe(403);
+  expect((await create("cfo", "s", { ...motto, "temp:mood": "lost" })).body.state).toEqual(motto);
+
+  gemini.script(call("count"));
+  const stateDelta = { "user:desk": "north", "temp:mood": "calm", own: 1 };
+  const { body } = await chat.run([{ text: "Count" }], undefined, { stateDelta });
+  expect(resultsIn(body)[0].response).toEqual({ result: "calm" });
+  expect(seen()).toContain("Seen: north thrift calm.");
+  await chat.say("Again");
+  expect(seen()).toContain("Seen: north thrift none.");
+  expect(JSON.stringify((await service.get(chat.path)).body)).not.toContain("temp:");
+
+  await service.call("DELETE", chat.path);
+  await service.restart();
+  const shared = { ...motto, "app:count": 1 };
+  expect((await create("employee", "s2")).body.state).toEqual({ ...shared, "user:desk": "north" });
+  expect((await create("colleague", "s2")).body.state).toEqual(shared);
+});
+
 test("bad input gets a 4xx that says what was expected, and the ticket stays open", async () => {
   const { gemini, service, chat } = await open();
   gemini.script(call("request_time_off", { days: 10 }, { id: "c1" }));

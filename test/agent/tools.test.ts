@@ -76,6 +76,63 @@ describe("a tool in code", () => {
     expect(log.lines()).toEqual([]);
   });
 
+  describe("a later call in the same turn", () => {
+    async function payThenTell() {
+      const log = journal();
+      const desk = await openDesk({
+        ...pay(log, "confirm: ({ amount }) => amount > 10"),
+        "tools/tell.js": log.tool('run() { note("told"); return "told"; }'),
+        ...assistant({ tools: ["pay", "tell", "expense"] }),
+      });
+      const turn = together(
+        call("pay", { amount: 50 }),
+        call("tell"),
+        call("pay", { amount: 60 }),
+        call("expense", { amount: 5, purpose: "stamps" }),
+      );
+      desk.gemini.script(turn);
+      const { ticket_ids: tickets } = await desk.chat("Pay, and tell them");
+      expect(tickets).toHaveLength(2);
+      return { log, desk, turn, tickets, told: () => desk.responses().map(({ response }) => response) };
+    }
+
+    test("waits for the confirmations before it, over chat, a repeat and a restart, and then runs once", async () => {
+      const { log, desk, turn, tickets, told } = await payThenTell();
+      desk.gemini.script(turn, say("They are open already."));
+      await desk.chat("Pay, and tell them");
+      const before = desk.gemini.requests.at(-1).contents[2].parts;
+      expect(before.map((part) => part.functionResponse.response.status)).toEqual(Array(4).fill("pending"));
+      await desk.restart();
+      expect(log.lines()).toEqual([]);
+
+      await desk.decide(tickets[0], "approve", "employee");
+      await desk.done(tickets[0]);
+      expect(log.lines()).toEqual(["paid 50", "told"]);
+      expect(await desk.ledger()).toEqual([]);
+      await desk.decide(tickets[1], "approve", "employee");
+      await desk.done(tickets[1]);
+      expect(told()).toMatchObject([
+        { result: 40 },
+        { result: "told" },
+        { result: 40 },
+        { status: "completed" },
+      ]);
+      expect(await desk.ledger()).toMatchObject([{ amount: 5 }]);
+    });
+
+    test("is not made after a rejection, and the model is told so", async () => {
+      const { log, desk, tickets, told } = await payThenTell();
+      await desk.decide(tickets[0], "reject", "employee");
+      await desk.done(tickets[0]);
+      const notMade = { error: expect.stringContaining("was not made") };
+      expect(told()).toMatchObject([{ status: "rejected" }, notMade, { status: "pending" }, notMade]);
+      await desk.decide(tickets[1], "approve", "employee");
+      await desk.done(tickets[1]);
+      expect(log.lines()).toEqual(["paid 60"]);
+      expect(await desk.ledger()).toEqual([]);
+    });
+  });
+
   test("one write, then a proposal sent back twice: one card a round, and no answer is reused", async () => {
     const log = journal();
     const desk = await openDesk({
@@ -109,7 +166,7 @@ describe("a tool in code", () => {
     expect((await desk.messages()).filter(({ role }) => role === "progress")).toMatchObject([
       { text: "Drafted" },
     ]);
-    expect((await desk.app.agents.conversations.list("employee"))[0].state).toEqual({ rounds: 3 });
+    expect((await desk.get("/apps/assistant/users/employee/sessions/s")).body.state).toEqual({ rounds: 3 });
   });
 
   test("code that changed while it waited asks again, and a broken edit keeps the last good one", async () => {

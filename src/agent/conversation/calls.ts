@@ -3,7 +3,6 @@ import type { Core } from "../../core.js";
 import type { RunEvent } from "../../engine/events.js";
 import type { RunView } from "../../engine/types.js";
 import { canonical, isObject, type JsonObject, sha256 } from "../../json.js";
-import type { Launch } from "../launch.js";
 import {
   awaitedNames,
   hasEnded,
@@ -13,9 +12,10 @@ import {
   responseOf,
   waitingText,
 } from "../outcome.js";
-import { INSIST, type PlannedCall, refusalOf } from "../think.js";
+import { INSIST, refusalOf } from "../think.js";
 import type { CallRef } from "../types.js";
-import type { Editing, OpenCall, Turn } from "./record.js";
+import { dropFollowers } from "./order.js";
+import type { Editing, OpenCall, QueuedCall, Turn } from "./record.js";
 
 // A call's way through a turn: its run is started, watched, and answered.
 
@@ -49,13 +49,9 @@ async function openTwin(core: Core, editing: Editing, sameness: string): Promise
   return undefined;
 }
 
-/** Starts the call's run in the transaction that stores the model's turn, so it is never started twice. */
-export async function startCall(
-  core: Core,
-  editing: Editing,
-  { call, launch, insists }: PlannedCall & { launch: Launch },
-  held: { turn: string; position: number },
-): Promise<void> {
+/** Starts the call's run in the transaction that takes it from the queue, so it is never started twice. */
+export async function startCall(core: Core, editing: Editing, queued: QueuedCall): Promise<void> {
+  const { call, launch, insists, position, agent } = queued;
   const { tx, record } = editing;
   const turn = record.turn as Turn;
   const { flow, inputs, ...manner } = launch;
@@ -66,7 +62,8 @@ export async function startCall(
     const ticket = await openTicketOf(editing, twin);
     const note = `The same request is open already, so no second one was made. If the requester insists on another, call again with ${INSIST}: true.`;
     const response = { ...pendingResponse(twin, ticket), duplicate: true, note };
-    editing.add({ type: "result", turn: held.turn, call, response, ticketId: ticket?.id });
+    editing.add({ type: "result", turn: queued.turn, call, response, ticketId: ticket?.id });
+    dropFollowers(editing, queued);
     turn.pointed.push(twin.runId);
     return noteWaiting(turn, twin, ticket);
   }
@@ -78,10 +75,11 @@ export async function startCall(
       origin: { conversation: record.key, callId: call.id, place: record.place },
       attachments: record.files?.list.map(({ id }) => id),
     });
-    const { invocation, agent, spent } = turn;
+    const { invocation, spent } = turn;
     record.calls.push({
       ...manner,
-      ...held,
+      turn: queued.turn,
+      position,
       call,
       runId,
       invocation,
@@ -94,7 +92,7 @@ export async function startCall(
     turn.acted = true;
     turn.filed ||= manner.kind === "flow";
   } catch (error) {
-    editing.add({ type: "result", turn: held.turn, call, response: refusalOf(error) });
+    editing.add({ type: "result", turn: queued.turn, call, response: refusalOf(error) });
   }
 }
 
@@ -126,10 +124,14 @@ export async function closeCall(core: Core, editing: Editing, call: OpenCall, qu
     minor,
     failed: view.status === "failed" && tickets.length > 0,
   });
-  if (quiet) return;
-  const response = responseOf(ended, call);
-  editing.add({ type: "result", ...refOf(call), response, late: call.paused, ticketId: tickets[0]?.id });
-  if (call.verbatim && view.status === "completed") turn.verbatim.push(plain);
+  if (!quiet) {
+    const response = responseOf(ended, call);
+    editing.add({ type: "result", ...refOf(call), response, late: call.paused, ticketId: tickets[0]?.id });
+    if (call.verbatim && view.status === "completed") turn.verbatim.push(plain);
+  }
+  // A failure that nobody was asked about says nothing of the other calls.
+  if (view.status !== "completed" && (view.status !== "failed" || tickets.length > 0))
+    dropFollowers(editing, call);
 }
 
 /** Looks at the run of a call that the turn waits for, and stops waiting once there is something to say. */

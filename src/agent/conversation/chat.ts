@@ -1,7 +1,7 @@
 import { attachmentsOf } from "../../engine/opening.js";
 import { CountersignError } from "../../errors.js";
 import { newId } from "../../ids.js";
-import { digest, type JsonObject } from "../../json.js";
+import { digest } from "../../json.js";
 import { LIMITS } from "../../limits.js";
 import type { Tx } from "../../store/types.js";
 import { ASSISTANT } from "../definition.js";
@@ -10,6 +10,7 @@ import type { Chat, ChatMessage, ChatReply, ConversationRef } from "../types.js"
 import { nudge } from "./jobs.js";
 import type { Live, Start } from "./live.js";
 import { Editing, keyOf, newConversation } from "./record.js";
+import { checkStateSize, checkStateWriter, readState } from "./state.js";
 
 const TITLE_CHARS = 80;
 const RESEND_MS = 86_400_000;
@@ -24,9 +25,9 @@ function refOf({ actor, agent = ASSISTANT, session }: ChatMessage): Conversation
   return { owner: actor.id, agent, session };
 }
 
-export function checkState(state: JsonObject): void {
-  if (JSON.stringify(state).length <= LIMITS.bodyBytes) return;
-  throw new CountersignError("too_large", "state_too_large", "A conversation's state can hold 1 MB at most.");
+function titleOf(text: string): string {
+  const start = text.trim().slice(0, TITLE_CHARS * 4);
+  return [...start.replace(/\s+/g, " ")].slice(0, TITLE_CHARS).join("");
 }
 
 function checkText(text: string): void {
@@ -64,20 +65,16 @@ export function createChat(mind: Mind, live: Live): Chat {
       const problem = `${LIMITS.requestsPerMinute} messages already wait in this conversation, which is the limit. Wait for the replies.`;
       throw new CountersignError("rate_limited", "rate_limited", problem);
     }
-    if (stateDelta) checkState({ ...record.state, ...stateDelta });
+    if (stateDelta) {
+      checkStateWriter(people, actor, stateDelta);
+      checkStateSize({ ...(await readState(tx, record)), ...stateDelta });
+    }
     const attachments = await attachmentsOf(tx, message);
 
     const invocation = newId("i");
     const head = { id: newId("e"), invocation, author: "user", at: now, stateDelta };
     record.queue.push({ entry: { ...head, type: "message", text, attachments }, actor, place, stream });
-    record.title ||= [
-      ...text
-        .trim()
-        .slice(0, TITLE_CHARS * 4)
-        .replace(/\s+/g, " "),
-    ]
-      .slice(0, TITLE_CHARS)
-      .join("");
+    record.title ||= titleOf(text);
     record.updatedAt = now;
     await editing.save();
     await nudge(tx, { key: record.key });

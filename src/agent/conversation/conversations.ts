@@ -1,6 +1,7 @@
 import type { Base } from "../../core.js";
 import { CountersignError } from "../../errors.js";
 import { allItems } from "../../store/paging.js";
+import type { Reader } from "../../store/types.js";
 import { quoted } from "../../text/near.js";
 import { hasEnded } from "../outcome.js";
 import type { Mind } from "../think.js";
@@ -13,7 +14,6 @@ import type {
   Entry,
 } from "../types.js";
 import { holdsOn } from "./calls.js";
-import { checkState } from "./chat.js";
 import type { Live } from "./live.js";
 import {
   CONVERSATION_TOPIC,
@@ -25,15 +25,20 @@ import {
   ownerPrefix,
   readConversation,
 } from "./record.js";
+import { checkStateSize, readState, withoutTemp } from "./state.js";
 import { tellPlainly } from "./turn.js";
 
 /** How long a decision's caller waits for the run that it set going. */
 const FOLLOW_MS = 60_000;
 
 function summaryOf(record: Conversation): ConversationSummary {
-  const { owner, agent, session, title, state, createdAt, updatedAt } = record;
+  const { owner, agent, session, title, createdAt, updatedAt } = record;
   const busy = record.turn !== undefined || record.queue.length > 0;
-  return { owner, agent, session, title, state, busy, createdAt, updatedAt };
+  return { owner, agent, session, title, busy, createdAt, updatedAt };
+}
+
+async function viewOf(reader: Reader, record: Conversation, entries: Entry[]): Promise<ConversationView> {
+  return { ...summaryOf(record), state: withoutTemp(await readState(reader, record)), entries };
 }
 
 export function sharedState({ store, clock }: Base): SharedState {
@@ -41,7 +46,8 @@ export function sharedState({ store, clock }: Base): SharedState {
   return {
     async read(rootId) {
       const key = await keyOfRun(rootId);
-      return (key && (await readConversation(store.read, key))?.state) || {};
+      const record = key && (await readConversation(store.read, key));
+      return record ? readState(store.read, record) : {};
     },
     async merge(rootId, stateDelta) {
       const key = await keyOfRun(rootId);
@@ -54,8 +60,8 @@ export function sharedState({ store, clock }: Base): SharedState {
           { type: "state", runId: rootId },
           { stateDelta, invocation: call?.invocation, author: call?.agent },
         );
-        checkState(editing.record.state);
         await editing.save();
+        checkStateSize(await readState(tx, editing.record));
       });
     },
   };
@@ -69,7 +75,7 @@ export function createConversations(mind: Mind, live: Live): Conversations {
     if (!record) return undefined;
     const stored = (await store.read.streams.read<Entry>(record.stream)).slice(0, record.length);
     const queued = record.queue.flatMap((item) => (typeof item === "string" ? [] : item.entry));
-    return { ...summaryOf(record), entries: [...stored, ...queued] };
+    return viewOf(store.read, record, [...stored, ...queued]);
   }
 
   return {
@@ -83,11 +89,14 @@ export function createConversations(mind: Mind, live: Live): Conversations {
           const message = `The session ${quoted(ref.session)} exists already. Use it, or choose another id.`;
           throw new CountersignError("conflict", "conversation_exists", message);
         }
-        const editing = new Editing(tx, { ...newConversation(ref, now), state }, now);
+        const editing = new Editing(tx, newConversation(ref, now), now);
+        editing.changeState(state);
         const entries = seeds.map(({ content, ...head }) => editing.add({ type: "seed", content }, head));
-        checkState(editing.record.state);
+        editing.record.state = withoutTemp(editing.record.state);
         await editing.save();
-        return { ...summaryOf(editing.record), entries };
+        const view = await viewOf(tx, editing.record, entries);
+        checkStateSize(view.state);
+        return view;
       });
     },
 

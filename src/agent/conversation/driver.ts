@@ -9,6 +9,7 @@ import type { Entry, TurnError } from "../types.js";
 import { type Nudge, nudge, OVERDUE_JOB, setOverdue, TELL_WITHIN_MS, TURN_JOB, WAKE_JOB } from "./jobs.js";
 import type { Live } from "./live.js";
 import { type Conversation, Editing, type Turn } from "./record.js";
+import { readState } from "./state.js";
 import { advance, failTurn, takeAnswer, takeThought, tellPlainly } from "./turn.js";
 
 /** A slot is held only while a model answers. */
@@ -59,7 +60,7 @@ export function driveConversations(mind: Mind, live: Live): void {
         history: historyOf(entries, turn.invocation),
         actor: record.actor,
         requester: mind.people.require(record.actor),
-        state: record.state,
+        state: await readState(store.read, record),
         files: record.files?.list.map(({ name }) => name),
         open: record.calls.map(({ call }) => call.name),
         signal,

@@ -5,8 +5,9 @@ import type { Actor } from "../../people/types.js";
 import type { Attachment, Reader, Tx } from "../../store/types.js";
 import type { Manner } from "../launch.js";
 import type { FunctionCall } from "../models/types.js";
-import type { Spent } from "../think.js";
+import type { LaunchedCall, Spent } from "../think.js";
 import type { ConversationRef, Entry, EntryBody, EntryHead } from "../types.js";
+import { ownPart, saveWiderState, withoutTemp } from "./state.js";
 
 export const CONVERSATIONS = "conversations";
 /** Announces, with its key, that a conversation has changed. */
@@ -17,6 +18,12 @@ export interface QueuedMessage {
   actor: Actor;
   place?: Place;
   stream?: boolean;
+}
+
+/** A call whose run has yet to start. */
+export interface QueuedCall extends LaunchedCall, Pick<OpenCall, "turn" | "position" | "agent"> {
+  /** The ids of the earlier calls in its model turn that must end first. */
+  after: string[];
 }
 
 /** A call whose run has yet to end, as far as the conversation knows. */
@@ -78,6 +85,7 @@ export interface Conversation extends ConversationRef {
   stream: string;
   length: number;
   title: string;
+  /** Without the keys that other conversations share: `readState` gives the whole. */
   state: JsonObject;
   /** The agent that gets the next message: `agent`, or the last one transferred to. */
   active: string;
@@ -89,6 +97,7 @@ export interface Conversation extends ConversationRef {
   queue: (QueuedMessage | string)[];
   turn?: Turn;
   calls: OpenCall[];
+  queuedCalls?: QueuedCall[];
   /** The run that held the last turn. */
   heldBy?: string;
   /** The model could not be reached in the last turn that tried. */
@@ -131,6 +140,7 @@ export function newConversation({ owner, agent, session }: ConversationRef, now:
 /** A conversation inside a transaction that holds its lock. */
 export class Editing {
   readonly #entries: Entry[] = [];
+  #stateDelta: JsonObject = {};
 
   constructor(
     readonly tx: Tx,
@@ -154,19 +164,26 @@ export class Editing {
       invocation: head.invocation ?? record.turn?.invocation ?? newId("i"),
       author: head.author ?? record.turn?.agent ?? record.active,
       at: head.at ?? this.now,
-      stateDelta: head.stateDelta,
+      stateDelta: head.stateDelta && withoutTemp(head.stateDelta),
     };
-    record.state = { ...record.state, ...entry.stateDelta };
+    if (head.stateDelta) this.changeState(head.stateDelta);
     record.length++;
     record.updatedAt = this.now;
     this.#entries.push(entry);
     return entry;
   }
 
+  changeState(delta: JsonObject): void {
+    this.record.state = { ...this.record.state, ...ownPart(delta) };
+    this.#stateDelta = { ...this.#stateDelta, ...delta };
+  }
+
   async save(): Promise<void> {
     const { tx, record } = this;
     const entries = this.#entries.splice(0);
     await tx.records.put(CONVERSATIONS, record.key, record);
+    await saveWiderState(tx, record, this.#stateDelta);
+    this.#stateDelta = {};
     if (entries.length === 0) return;
     await tx.streams.append(record.stream, record.length - entries.length, entries);
     tx.notify(CONVERSATION_TOPIC, record.key);

@@ -9,7 +9,9 @@ import { type Mind, NOTHING_SPENT, type Thought } from "../think.js";
 import type { EntryBody, TurnError } from "../types.js";
 import { closeCall, collectProgress, holdsOn, openTicketOf, startCall, watchCall } from "./calls.js";
 import { clearOverdue, clearWake, setWake } from "./jobs.js";
+import { queueCalls, takeReadyCall } from "./order.js";
 import type { Editing, QueuedMessage, Turn } from "./record.js";
+import { withoutTemp } from "./state.js";
 
 // What a conversation does next. Each function works inside one transaction, from the stored record
 // alone, so any node can take it up after a crash.
@@ -102,7 +104,8 @@ async function endTurn(
   const place = (runId && (await tx.runs.get(runId))?.origin.place) || record.place;
   if (place && text && !laterStage) await core.outbox.say(tx, place, text);
   if (turn.hasTimer) await clearWake(tx, record.key);
-  if (turn.filed || (from === "hold" && turn.acted)) record.files = undefined;
+  if (turn.filed || (from === "hold" && turn.acted && !record.queuedCalls?.length)) record.files = undefined;
+  record.state = withoutTemp(record.state);
   for (const call of record.calls) call.awaited = false;
   record.heldBy = turn.heldBy;
   record.modelDown ||= error?.code === "model_down";
@@ -161,6 +164,14 @@ async function isStaleNews({ tx, record }: Editing, { cause }: Turn): Promise<bo
   return Boolean(record.modelDown && cause && (await tx.runs.get(cause))?.result !== undefined);
 }
 
+/** True if there were any. */
+async function startReadyCalls(core: Core, editing: Editing, turn: Turn): Promise<boolean> {
+  const first = takeReadyCall(editing);
+  for (let ready = first; ready; ready = takeReadyCall(editing)) await startCall(core, editing, ready);
+  if (first) turn.waitUntil = editing.now + PATIENCE_MS;
+  return first !== undefined;
+}
+
 /** Goes as far as the store alone allows. True when the turn in hand needs the model, or has an answer to give. */
 export async function advance(mind: Mind, editing: Editing): Promise<boolean> {
   const { tx, record } = editing;
@@ -175,7 +186,9 @@ export async function advance(mind: Mind, editing: Editing): Promise<boolean> {
       continue;
     }
     if (turn.answering) return true;
-    for (const call of record.calls.filter(({ awaited }) => awaited)) await watchCall(mind, editing, call);
+    do {
+      for (const call of record.calls.filter(({ awaited }) => awaited)) await watchCall(mind, editing, call);
+    } while (await startReadyCalls(mind, editing, turn));
     if (record.calls.some(({ awaited }) => awaited)) {
       await setWake(tx, record.key, turn.waitUntil ?? editing.now);
       turn.hasTimer = true;
@@ -188,26 +201,24 @@ export async function advance(mind: Mind, editing: Editing): Promise<boolean> {
   }
 }
 
-/** Stores the model's turn together with the runs that it starts. */
+/** Stores the model's turn, and queues the calls that become runs. */
 export async function takeThought(mind: Mind, editing: Editing, thought: Thought): Promise<void> {
   const { record } = editing;
   const turn = record.turn as Turn;
-  const held = { position: record.length, turn: editing.add(thought.said).id };
+  const source = { position: record.length, turn: editing.add(thought.said).id, agent: turn.agent };
   record.modelDown = false;
   turn.spent = thought.spent;
-  turn.waitUntil = editing.now + PATIENCE_MS;
   if (thought.calls.length === 0) {
     const key = mind.roster.get(turn.agent)?.output_key;
     const stateDelta = key ? { [key]: thought.value ?? thought.text } : undefined;
     return endTurn(mind, editing, { from: "model", text: thought.text }, stateDelta);
   }
+  const launched = thought.calls.filter((made) => "launch" in made);
+  queueCalls(editing, launched, source);
   let next = turn.agent;
   for (const made of thought.calls) {
-    if ("launch" in made) {
-      await startCall(mind, editing, made, held);
-      continue;
-    }
-    editing.add({ type: "result", turn: held.turn, call: made.call, response: made.response });
+    if ("launch" in made) continue;
+    editing.add({ type: "result", turn: source.turn, call: made.call, response: made.response });
     if (made.transfer) next = record.active = made.transfer;
     const cancelled = record.calls.find(({ runId }) => runId === made.cancelled);
     if (cancelled) await closeCall(mind, editing, cancelled, true);

@@ -11,6 +11,7 @@ import type { Tool, ToolContext, ToolQuestion, TypedSchema } from "../tool.js";
 export interface CodeTool extends OutsideAction {
   timeout?: string;
   phrases?: string[];
+  confirms?(input: JsonObject): Promise<boolean>;
 }
 
 /** The state of the conversation, if any, in which the request `rootId` was made. */
@@ -141,6 +142,9 @@ function changesTo(before: JsonObject, after: JsonObject): JsonObject {
 /** The confirmation is part of the action, so no way of reaching the tool goes round it. */
 export function toolAction(name: string, tool: Tool, shared: SharedState): CodeTool {
   if (tool.timeout !== undefined) parseDuration(tool.timeout);
+  const { confirm = false, approvers } = tool;
+  const confirms = async (input: JsonObject): Promise<boolean> =>
+    (typeof confirm === "function" ? await confirm(await argumentsOf(tool, input)) : confirm) !== false;
   return {
     name,
     description: tool.description,
@@ -149,12 +153,10 @@ export function toolAction(name: string, tool: Tool, shared: SharedState): CodeT
     circuit: () => name,
     timeout: tool.timeout,
     phrases: tool.phrases,
+    confirms,
     async run(input, context) {
-      const { confirm = false, approvers } = tool;
       const args = await argumentsOf(tool, input);
-      if (
-        (typeof confirm === "function" ? await confirm(await argumentsOf(tool, input)) : confirm) !== false
-      ) {
+      if (await confirms(input)) {
         await context.ask({ kind: "confirmation", title: humanize(name), values: input, approvers });
       }
       const before = await shared.read(context.rootId);

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { checkStateWriter } from "../../agent/conversation/state.js";
 import type {
   Agents,
   ConversationRef,
@@ -42,7 +43,8 @@ export async function requireSession(agents: Agents, ref: ConversationRef): Prom
 }
 
 function toSession(
-  { session, agent, owner, state, updatedAt }: ConversationSummary,
+  { session, agent, owner, updatedAt }: ConversationSummary,
+  state: JsonObject = {},
   events: Event[] = [],
 ): Session {
   return { id: session, appName: agent, userId: owner, state, events, lastUpdateTime: updatedAt };
@@ -95,7 +97,14 @@ export function sessionRoutes(core: Core, agents: Agents): Route[] {
       }
       events.push(...eventsOf(entry));
     }
-    return toSession(view, events);
+    return toSession(view, view.state, events);
+  }
+
+  async function create(ref: ConversationRef, actor: Actor, state: JsonObject, seeds: Seed[] = []) {
+    requireOwner(actor, ref.owner);
+    for (const delta of [state, ...seeds.map(({ stateDelta }) => stateDelta ?? {})])
+      checkStateWriter(core.people, actor, delta);
+    return withEvents(await conversations.create(ref, { state, seeds }));
   }
 
   return [
@@ -107,11 +116,8 @@ export function sessionRoutes(core: Core, agents: Agents): Route[] {
       body: NewSession,
       reply: Session,
       rateLimited: true,
-      async handle({ params, actor, body: { sessionId = newId("session"), state, events } }) {
-        requireOwner(actor, params.user);
-        const ref = refOf({ ...params, session: sessionId });
-        return withEvents(await conversations.create(ref, { state, seeds: events?.map(toSeed) }));
-      },
+      handle: ({ params, actor, body: { sessionId = newId("session"), state = {}, events } }) =>
+        create(refOf({ ...params, session: sessionId }), actor, state, events?.map(toSeed)),
     }),
     route({
       ...shared,
@@ -121,16 +127,13 @@ export function sessionRoutes(core: Core, agents: Agents): Route[] {
       body: Values.nullable(),
       reply: Session,
       rateLimited: true,
-      async handle({ params, actor, body }) {
-        requireOwner(actor, params.user);
-        return withEvents(await conversations.create(refOf(params), { state: stateIn(body ?? {}) }));
-      },
+      handle: ({ params, actor, body }) => create(refOf(params), actor, stateIn(body ?? {})),
     }),
     route({
       ...shared,
       method: "GET",
       path: SESSIONS,
-      summary: "List a user's ADK sessions, without their events.",
+      summary: "List a user's ADK sessions, without their state and events.",
       reply: z.array(Session),
       async handle({ params, actor }) {
         requireReader(actor, params.user);
