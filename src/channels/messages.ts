@@ -4,6 +4,7 @@ import { LIMITS } from "../limits.js";
 import { checkRate, countRequest } from "../people/rate-limit.js";
 import type { Actor } from "../people/types.js";
 import type { Tx } from "../store/types.js";
+import { fileTooLarge } from "./download.js";
 import { type Door, identify, isRefusal } from "./identity.js";
 import { firstTime } from "./inbox.js";
 import type { IncomingFile, IncomingMessage } from "./types.js";
@@ -73,10 +74,7 @@ async function download(
   door: Door,
   file: IncomingFile,
 ): Promise<{ name: string; type: string; bytes: Buffer }> {
-  if ((file.size ?? 0) > LIMITS.attachmentBytes) {
-    const most = `${LIMITS.attachmentBytes / 2 ** 20} MB`;
-    throw tooLarge(`${file.name} is over the limit of ${most}. Send the request again with a smaller file.`);
-  }
+  if ((file.size ?? 0) > LIMITS.attachmentBytes) throw fileTooLarge(file.name);
   return { name: file.name, type: file.type, bytes: await door.platform.download(file) };
 }
 

@@ -111,11 +111,15 @@ export function webApi(space) {
 
     "chat.update"(args) {
       space.need("chat:write");
+      if (visible(args.channel).archived) refuse("is_inactive");
       const channel = joined(args.channel);
       const message = space.messages.find(
         (each) => each.channel === channel.id && each.ts === args.ts && !each.only,
       );
-      Object.assign(message ?? refuse("message_not_found"), content(args));
+      const changed = content(args);
+      const isRich = ({ blocks }) => blocks.some(({ type }) => type === "rich_text");
+      if (isRich(message ?? refuse("message_not_found")) && !isRich(changed)) refuse("block_mismatch");
+      Object.assign(message, changed);
       return { channel: channel.id, ts: args.ts };
     },
 
@@ -175,7 +179,7 @@ export function webApi(space) {
 
     "files.getUploadURLExternal"(args) {
       space.need("files:write");
-      if (!args.filename || !(Number(args.length) > 0)) refuse("invalid_arguments", "filename and length");
+      if (!args.filename || !(Number(args.length) > 0)) refuse("missing_argument");
       const id = space.id("F");
       space.files.set(id, { name: args.filename, length: Number(args.length) });
       return { file_id: id, upload_url: `${space.url}/upload/${id}` };
@@ -184,6 +188,8 @@ export function webApi(space) {
     "files.completeUploadExternal"(args) {
       space.need("files:write");
       if (!/^[CGDZ]/.test(args.channel_id)) refuse("invalid_arguments", "channel_id is not a channel's id");
+      if (!space.channels.has(args.channel_id)) refuse("invalid_channel");
+      if (space.channels.get(args.channel_id).archived) refuse("posting_to_channel_denied");
       const channel = joined(args.channel_id);
       const files = parsed(args.files);
       for (const { id } of files) {

@@ -435,6 +435,25 @@ describe("faults", () => {
     expect(employee.sees()).toHaveLength(2);
   });
 
+  test("a reply that its thread refuses goes to the chat itself", async () => {
+    const { slack, employee } = await openOffice();
+    slack.failNext("chat.postMessage", { error: "restricted_action_thread_locked" });
+    await employee.says("thanks");
+    expect((await employee.hears("welcome")).thread).toBeUndefined();
+  });
+
+  test("a card in a channel that has since been archived is given up, not tried for ever", async () => {
+    const { slack, desk, start, tickets } = await openOffice({ people: null });
+    await start("claim", { amount: 200, purpose: "travel" });
+    const [{ id }] = await tickets();
+    await expect.poll(() => desk.app.outbox.copies(id)).toMatchObject([{ posted: { chat: APPROVALS } }]);
+    slack.space.channels.get(APPROVALS).archived = true;
+    await desk.post(`/api/tickets/${id}/decision`, { decision: "approve" }, "lead");
+    await expect
+      .poll(() => desk.app.outbox.copies(id))
+      .toMatchObject([{ refused: true, error: expect.stringContaining("archived") }]);
+  });
+
   test("an approver is told of a receipt that the app may not upload", async () => {
     const { slack, employee, lead } = await openOffice();
     slack.space.scopes.delete("files:write");

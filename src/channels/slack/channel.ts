@@ -1,28 +1,33 @@
 import { type Channel, type Posted, Undeliverable } from "../../approvals/types.js";
 import type { Base } from "../../core.js";
 import type { Place } from "../../engine/types.js";
-import { digest } from "../../json.js";
 import { splitText } from "../fit.js";
-import { errorCode, type SlackApi } from "./api.js";
+import { sendInParts } from "../parts.js";
+import type { SlackApi } from "./api.js";
 import { type Message, renderText } from "./blocks.js";
 import { renderCard } from "./card.js";
+import { CLOSED_THREAD, errorCode } from "./errors.js";
 
 export const TEXT_CHARS = 3000;
-const PROGRESS_MS = 3_600_000;
 
 /** What goes out: cards, their updates, text and files. */
 export function createChannel({ config, keyv }: Base, api: SlackApi, health: Channel["health"]): Channel {
   async function post(place: Place, message: Message, replyTo?: string): Promise<Posted> {
     const thread = place.thread ?? replyTo;
     const args = { channel: place.chat, ...message, mrkdwn: false, unfurl_links: false, unfurl_media: false };
-    // A reply to a card, such as a reminder, would go unseen in a thread that nobody follows.
-    const { channel = place.chat, ts = "" } = await api.call(({ chat }) =>
-      replyTo && !place.thread
-        ? chat.postMessage({ ...args, thread_ts: replyTo, reply_broadcast: true })
-        : chat.postMessage({ ...args, thread_ts: thread }),
-    );
-    // Posting takes a user's id, but every later call needs the id of the direct conversation.
-    return { channel: "slack", chat: channel, thread, message: ts };
+    try {
+      // A reply to a card, such as a reminder, would go unseen in a thread that nobody follows.
+      const { channel = place.chat, ts = "" } = await api.call(({ chat }) =>
+        replyTo && !place.thread
+          ? chat.postMessage({ ...args, thread_ts: replyTo, reply_broadcast: true })
+          : chat.postMessage({ ...args, thread_ts: thread }),
+      );
+      // Posting takes a user's id, but every later call needs the id of the direct conversation.
+      return { channel: "slack", chat: channel, thread, message: ts };
+    } catch (error) {
+      if (!thread || !CLOSED_THREAD.has(errorCode(error) ?? "")) throw error;
+      return post({ channel: "slack", chat: place.chat }, message);
+    }
   }
 
   return {
@@ -46,15 +51,10 @@ export function createChannel({ config, keyv }: Base, api: SlackApi, health: Cha
     },
 
     async sendText(place, text, replyTo) {
-      const pieces = splitText(text, TEXT_CHARS).filter((piece) => piece.trim());
-      // After a rate limit in the middle of a long text, the next try goes on from there.
-      const key = pieces.length > 1 ? `slack-text:${digest([place, text])}` : undefined;
-      let sent = (key && (await keyv.get<number>(key))) || 0;
-      for (const piece of pieces.slice(sent)) {
-        await post(place, renderText(piece, config.publicUrl), replyTo);
-        if (key) await keyv.set(key, ++sent, PROGRESS_MS);
-      }
-      if (key) await keyv.delete(key);
+      const parts = splitText(text, TEXT_CHARS).filter((part) => part.trim());
+      await sendInParts(keyv, place, parts, (part) =>
+        post(place, renderText(part, config.publicUrl), replyTo),
+      );
     },
 
     async sendFile({ chat, thread, message }, { name, bytes }) {

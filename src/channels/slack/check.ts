@@ -3,7 +3,8 @@ import { webApi } from "@slack/bolt";
 import { Undeliverable } from "../../approvals/types.js";
 import type { Core } from "../../core.js";
 import type { Finding } from "../types.js";
-import { type Bot, clientOptions, errorCode, explain, type SlackApi, type SlackConfig } from "./api.js";
+import { type Bot, clientOptions, type SlackApi, type SlackConfig } from "./api.js";
+import { errorCode, explain } from "./errors.js";
 
 /** Each scope, and what stops working without it. */
 export const SCOPES: Record<string, string> = {

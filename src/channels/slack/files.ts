@@ -1,8 +1,9 @@
 import { Undeliverable } from "../../approvals/types.js";
 import { CountersignError } from "../../errors.js";
-import { LIMITS } from "../../limits.js";
+import { fileTooLarge, readFileBody } from "../download.js";
 import type { IncomingFile } from "../types.js";
-import { errorCode, isSlackUrl, type SlackApi, type SlackConfig, TIMEOUT_MS } from "./api.js";
+import { isSlackUrl, type SlackApi, type SlackConfig, TIMEOUT_MS } from "./api.js";
+import { errorCode } from "./errors.js";
 import type { SharedFile } from "./payloads.js";
 
 const REDIRECTS = 3;
@@ -44,9 +45,9 @@ export async function download(config: SlackConfig, file: IncomingFile): Promise
     // Without the right to read a file, Slack answers 200 with its sign-in page.
     const signIn = response.headers.get("content-type")?.startsWith("text/html") && !/html/.test(file.type);
     if (response.ok && !signIn) {
-      const bytes = await readAtMost(response, LIMITS.attachmentBytes);
+      const bytes = await readFileBody(response);
       if (bytes) return bytes;
-      throw refusal(`is over the limit of ${LIMITS.attachmentBytes / 2 ** 20} MB. Send a smaller file.`);
+      throw fileTooLarge(file.name);
     }
     await response.body?.cancel();
     if (response.status >= 500 || response.status === 429) {
@@ -59,15 +60,4 @@ export async function download(config: SlackConfig, file: IncomingFile): Promise
     url = next.href;
   }
   throw refusal("could not be read. Send it again; if that fails, an admin should run countersign doctor.");
-}
-
-async function readAtMost(response: Response, limit: number): Promise<Buffer | undefined> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of response.body ?? []) {
-    size += chunk.length;
-    if (size > limit) return undefined;
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
 }

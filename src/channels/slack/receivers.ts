@@ -2,7 +2,8 @@ import { App, ExpressReceiver, type Receiver, type ReceiverEvent, SocketModeRece
 import type { Router } from "express";
 import { LIMITS } from "../../limits.js";
 import type { Logger } from "../../log.js";
-import { boltLogger, clientOptions, explain, pause, type SlackConfig, TIMEOUT_MS } from "./api.js";
+import { boltLogger, clientOptions, pause, type SlackConfig, TIMEOUT_MS } from "./api.js";
+import { explain } from "./errors.js";
 
 /** Takes what Slack sent. It calls `ack` once that is stored; if it throws instead, Slack hears nothing. */
 export type Intake = (body: unknown, ack: (response?: object) => Promise<void>) => Promise<void>;

@@ -4,7 +4,8 @@ import type { Core } from "../../core.js";
 import type { Place } from "../../engine/types.js";
 import { CountersignError } from "../../errors.js";
 import type { Sender } from "../types.js";
-import { errorCode, type SlackApi } from "./api.js";
+import type { SlackApi } from "./api.js";
+import { errorCode } from "./errors.js";
 import type { Author } from "./payloads.js";
 
 const PROFILE_MS = 60_000;

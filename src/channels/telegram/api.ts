@@ -1,7 +1,8 @@
 import { Api, HttpError } from "grammy";
 import type { Config } from "../../config.js";
 import { CountersignError } from "../../errors.js";
-import { LIMITS } from "../../limits.js";
+import { fileTooLarge, readFileBody } from "../download.js";
+import type { IncomingFile } from "../types.js";
 
 export type TelegramSettings = NonNullable<Config["telegram"]>;
 
@@ -63,7 +64,6 @@ export function createApi(settings: TelegramSettings): Api {
     const abort = (): void => controller.abort();
     const timer = setTimeout(abort, (TIMEOUT_SECONDS[method] ?? 15) * 1000);
     // AbortSignal.any would do, but on Node 20 it leaks from a signal that lives long.
-
     if (signal?.aborted) abort();
     signal?.addEventListener("abort", abort);
     const reply = await send(method, payload, grammySignal(controller.signal))
@@ -84,29 +84,22 @@ export function grammySignal(signal: AbortSignal): NonNullable<Parameters<Api["g
   return signal as never;
 }
 
-export async function downloadFile(api: Api, settings: TelegramSettings, fileId: string): Promise<Buffer> {
+export async function downloadFile(
+  api: Api,
+  settings: TelegramSettings,
+  file: IncomingFile,
+): Promise<Buffer> {
   const gone = (why: string): CountersignError =>
     new CountersignError("invalid", "file_unavailable", `I could not get that file: ${why}. Send it again.`);
-  const { file_path } = await api.getFile(fileId).catch((error: unknown) => {
+  const { file_path } = await api.getFile(file.ref).catch((error: unknown) => {
     throw isFinal(error) ? gone(error.description) : error;
   });
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  let status: number;
-  try {
-    const url = `${settings.apiRoot ?? DEFAULT_ROOT}/file/bot${settings.token}/${file_path}`;
-    const response = await fetch(url, { signal: AbortSignal.timeout(60_000) });
-    status = response.status;
-    for await (const chunk of response.body ?? []) {
-      chunks.push(chunk);
-      size += chunk.length;
-      // Past the limit it will be refused, so the rest is not worth fetching.
-      if (size > LIMITS.attachmentBytes) break;
-    }
-  } catch (error) {
-    throw unreachable(settings, error);
-  }
-  if (status === 200) return Buffer.concat(chunks);
+  const url = `${settings.apiRoot ?? DEFAULT_ROOT}/file/bot${settings.token}/${file_path}`;
+  const { status, bytes } = await fetch(url, { signal: AbortSignal.timeout(60_000) })
+    .then(async (response) => ({ status: response.status, bytes: await readFileBody(response) }))
+    .catch((error: unknown) => Promise.reject(unreachable(settings, error)));
+  if (!bytes) throw fileTooLarge(file.name);
+  if (status === 200) return bytes;
   throw status === 429 || status >= 500
     ? new TelegramError(status, "the file did not come")
     : gone(`Telegram answered ${status}`);

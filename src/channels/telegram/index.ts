@@ -36,7 +36,7 @@ export function createTelegram(deps: ChannelDeps): ChannelService {
     commandPrefix: "/",
     approvalsChat: chats.approvalsChat,
     isMember: chats.isMember,
-    download: (file) => downloadFile(api, settings, file.ref),
+    download: (file) => downloadFile(api, settings, file),
   });
   const replies = createReplies(deps, door, sending);
   const receive = createReceiver(

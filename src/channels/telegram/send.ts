@@ -3,9 +3,9 @@ import type { Message } from "grammy/types";
 import { type Channel, type Posted, Undeliverable } from "../../approvals/types.js";
 import type { Base } from "../../core.js";
 import type { Place } from "../../engine/types.js";
-import { digest } from "../../json.js";
 import { RetryLater } from "../../store/types.js";
 import { clip } from "../fit.js";
+import { sendInParts } from "../parts.js";
 import { isFinal, TelegramError } from "./api.js";
 import type { Chats } from "./chats.js";
 import { MESSAGE_CHARS, plainMessages } from "./markup.js";
@@ -28,10 +28,8 @@ export function cardOptions({ keyboard }: RenderedCard) {
   return { ...HTML, reply_markup: { inline_keyboard: keyboard } };
 }
 
-export function createSending({ clock, config }: Base, api: Api, chats: Chats): Sending {
+export function createSending({ clock, config, keyv }: Base, api: Api, chats: Chats): Sending {
   const pacer = createPacer(clock);
-  /** How much of a long text has gone out, so that another try does not repeat it. */
-  const progress = new Map<string, number>();
 
   async function paced<T>(chat: string, kind: "send" | "edit", call: () => Promise<T>): Promise<T> {
     await pacer.turn(chat, kind);
@@ -112,19 +110,15 @@ export function createSending({ clock, config }: Base, api: Api, chats: Chats): 
       const parts = plainMessages(text.slice(0, (MOST_PARTS + 1) * MESSAGE_CHARS));
       if (parts.length > MOST_PARTS)
         return void (await sendDocument(place, replyTo, "message.txt", Buffer.from(text)));
-      const key = digest([place, text]);
-      for (const [index, { text: part, entities }] of parts.entries()) {
-        if (index < (progress.get(key) ?? 0)) continue;
-        await send(place, index === 0 ? replyTo : undefined, (chat, placing) =>
+      await sendInParts(keyv, place, parts, ({ text: part, entities }, index) =>
+        send(place, index === 0 ? replyTo : undefined, (chat, placing) =>
           api.sendMessage(chat, part, {
             ...NO_PREVIEW,
             ...placing,
             ...(entities.length > 0 && { entities }),
           }),
-        );
-        progress.set(key, index + 1);
-      }
-      progress.delete(key);
+        ),
+      );
     },
 
     async sendFile(beside, { name, type, bytes }) {
