@@ -1,7 +1,14 @@
+import type { Ticket } from "../approvals/types.js";
+import type { Base } from "../core.js";
 import { eachItem } from "../store/paging.js";
-import type { Reader } from "../store/types.js";
+import type { LedgerEntry, Page, Paging } from "../store/types.js";
 
-export interface Figures {
+/** Figures that took more rows than this are kept for a while, so that a page left open costs little. */
+const MANY_ROWS = 2_000;
+const KEEP_MS = 5 * 60_000;
+const HOUR_MS = 3_600_000;
+
+interface Figures {
   decided: number;
   approved: number;
   rejected: number;
@@ -11,12 +18,24 @@ export interface Figures {
   p90Ms: number | null;
 }
 
-export interface Spend {
+interface Spend {
   month: string;
   ledger: string;
   currency: string | null;
   total: number;
   count: number;
+}
+
+interface Decisions {
+  total: Figures;
+  byFlow: [string, Figures][];
+  byApprover: [string, Figures][];
+}
+
+interface Insight extends Decisions {
+  since: number;
+  asOf: number;
+  spend: Spend[];
 }
 
 class Tally {
@@ -47,14 +66,11 @@ function at<T>(map: Map<string, T>, key: string, make: () => T): T {
   return map.get(key) as T;
 }
 
-/** Of approvals and confirmations opened since then. A person's vote counts from the moment it is cast. */
-export async function decisionFigures(
-  reader: Reader,
-  filter: { since: number; flow?: string },
-): Promise<{ total: Figures; byFlow: [string, Figures][]; byApprover: [string, Figures][] }> {
+/** Of the approvals and confirmations. A person's vote counts from the moment it is cast. */
+async function decisionFigures(tickets: AsyncIterable<Ticket>): Promise<Decisions> {
   const [total, byFlow, byApprover] = [new Tally(), new Map<string, Tally>(), new Map<string, Tally>()];
   const fresh = (): Tally => new Tally();
-  for await (const ticket of eachItem((paging) => reader.tickets.list({ ...filter, ...paging }))) {
+  for await (const ticket of tickets) {
     const { kind, status, createdAt, settledAt = createdAt, settlement } = ticket;
     if (kind !== "approval" && kind !== "confirmation") continue;
     for (const vote of ticket.votes) at(byApprover, vote.by, fresh).add("approved", vote.at - createdAt);
@@ -74,11 +90,12 @@ export async function decisionFigures(
 const PARTS = 10_000;
 
 /** Each ledger and currency apart. An entry that names no currency is never added to one that does. */
-export async function spendByMonth(reader: Reader, since: number, timeZone: string): Promise<Spend[]> {
+async function spendByMonth(ledgers: AsyncIterable<LedgerEntry>[], timeZone: string): Promise<Spend[]> {
   const calendar = new Intl.DateTimeFormat("en", { timeZone, year: "numeric", month: "2-digit" });
   const sums = new Map<string, Spend>();
-  for (const ledger of await reader.ledgers.names()) {
-    for await (const row of eachItem((paging) => reader.ledgers.list(ledger, { since, ...paging }))) {
+  for (const rows of ledgers) {
+    for await (const row of rows) {
+      const { ledger } = row;
       const { amount, currency: written } = row.entry;
       if (typeof amount !== "number") continue;
       const currency = typeof written === "string" ? written.trim().toUpperCase() : null;
@@ -92,4 +109,32 @@ export async function spendByMonth(reader: Reader, since: number, timeZone: stri
   return [...sums]
     .sort(([a], [b]) => (a < b ? -1 : 1))
     .map(([, sum]) => ({ ...sum, total: sum.total / PARTS }));
+}
+
+/** Percentiles need every ticket of the period, so this reads them all, a page at a time. */
+export async function insightSince(
+  { store: { read }, keyv, clock, config }: Base,
+  since: number,
+  flow?: string,
+): Promise<Insight> {
+  const asOf = clock.now();
+  // "The last 30 days" starts a little later at each visit, so the period's length names it.
+  const key = `insight:${Math.round((asOf - since) / HOUR_MS)}:${flow ?? ""}`;
+  const kept = await keyv.get<Insight>(key);
+  if (kept && Math.abs(kept.since - since) <= KEEP_MS && asOf - kept.asOf < KEEP_MS) return kept;
+
+  let rows = 0;
+  const counted = <T>(list: (paging: Paging) => Promise<Page<T>>): AsyncIterable<T> =>
+    eachItem(async (paging) => {
+      const page = await list(paging);
+      rows += page.items.length;
+      return page;
+    });
+  const decisions = await decisionFigures(counted((paging) => read.tickets.list({ since, flow, ...paging })));
+  const ledgers = (await read.ledgers.names()).map((name) =>
+    counted((paging) => read.ledgers.list(name, { since, ...paging })),
+  );
+  const insight = { since, asOf, ...decisions, spend: await spendByMonth(ledgers, config.timeZone) };
+  if (rows > MANY_ROWS) await keyv.set(key, insight, KEEP_MS);
+  return insight;
 }

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Core } from "../../core.js";
 import { nameOf } from "../../people/people.js";
-import { decisionFigures, spendByMonth } from "../insight.js";
+import { insightSince } from "../insight.js";
 import { type Route, route } from "../route.js";
 import { Name, snakeKeys, TimeInput } from "../wire.js";
 
@@ -20,6 +20,7 @@ const Figures = z.object({
 
 const Insight = z.object({
   since: count,
+  as_of: count.describe("When the figures and the spend were worked out"),
   open_tickets: count,
   total: Figures,
   by_flow: z.array(Figures.extend({ flow: text })),
@@ -39,7 +40,8 @@ const Insight = z.object({
 });
 export type WireInsight = z.infer<typeof Insight>;
 
-export function insightRoutes({ store: { read }, people, clock, config }: Core): Route[] {
+export function insightRoutes(core: Core): Route[] {
+  const { store, people, clock } = core;
   return [
     route({
       method: "GET",
@@ -48,12 +50,13 @@ export function insightRoutes({ store: { read }, people, clock, config }: Core):
       access: "admin",
       query: z.object({ since: TimeInput.optional(), flow: Name.optional() }),
       reply: Insight,
-      async handle({ query: { since = clock.now() - YEAR_MS, flow } }): Promise<WireInsight> {
-        const { total, byFlow, byApprover } = await decisionFigures(read, { since, flow });
-        const oldest = await read.tickets.list({ status: "open", flow, limit: 10 });
+      async handle({ query: { since: wanted = clock.now() - YEAR_MS, flow } }): Promise<WireInsight> {
+        const { since, asOf, total, byFlow, byApprover, spend } = await insightSince(core, wanted, flow);
+        const oldest = await store.read.tickets.list({ status: "open", flow, limit: 10 });
         return {
           since,
-          open_tickets: await read.tickets.countOpen(),
+          as_of: asOf,
+          open_tickets: await store.read.tickets.countOpen(),
           total: snakeKeys(total),
           by_flow: byFlow.map(([flow, figures]) => ({ flow, ...snakeKeys(figures) })),
           by_approver: byApprover.map(([person, figures]) => {
@@ -62,7 +65,7 @@ export function insightRoutes({ store: { read }, people, clock, config }: Core):
           oldest_waiting: oldest.items.map(({ id, runId, flow, title, requester, waitingOn, createdAt }) =>
             snakeKeys({ ticketId: id, runId, flow, title, requester, waitingOn, createdAt }),
           ),
-          spend: await spendByMonth(read, since, config.timeZone),
+          spend,
         };
       },
     }),
