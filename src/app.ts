@@ -16,6 +16,7 @@ import type { Base, Core } from "./core.js";
 import type { Action } from "./engine/action.js";
 import { createEngine } from "./engine/engine.js";
 import { createActions } from "./engine/registry.js";
+import { formatProblem } from "./flow/problems.js";
 import { openMcpServers } from "./mcp/client/index.js";
 import type { McpServers } from "./mcp/client/types.js";
 import { createPeople } from "./people/people.js";
@@ -34,6 +35,8 @@ export interface App extends Core {
   mcp: McpServers;
   triggers: Triggers;
   chats: ChannelService[];
+  /** Refused edits, and names that lead nowhere, in the files of flows, agents, tools and MCP servers. */
+  fileProblems(): string[];
   /** Starts the jobs and, unless told not to, listens to the chats. Cards go out either way. */
   start(options?: { listen?: boolean }): Promise<void>;
   /** Finishes what is in hand. */
@@ -110,7 +113,12 @@ async function wire(config: Config, options: AppOptions, onClose: OnClose): Prom
     onClose(() => Promise.all(chats.map((chat) => chat.stop())));
     await Promise.all(chats.map((chat) => chat.start()));
   }
-  return { ...core, vault, agents, planner, mcp, triggers, chats, start };
+  const fileProblems = (): string[] => [
+    ...core.flows.problems().map(formatProblem),
+    ...agents.problems(),
+    ...mcp.problems(),
+  ];
+  return { ...core, vault, agents, planner, mcp, triggers, chats, fileProblems, start };
 }
 
 async function wireCore(

@@ -5,13 +5,8 @@ import { type App, type AppOptions, openApp } from "./app.js";
 import type { Config } from "./config.js";
 import { CountersignError, messageOf } from "./errors.js";
 import { leaveAddress } from "./http/address.js";
-import { adkRoutes } from "./http/adk/index.js";
-import { chatRoutes } from "./http/chat.js";
-import { metricsRoutes } from "./http/routes/metrics.js";
-import { planRoutes } from "./http/routes/plans.js";
-import { scheduleRoutes } from "./http/schedules.js";
 import { createHttpApp, type HttpApp } from "./http/server.js";
-import { gatewayRoute } from "./mcp/gateway/route.js";
+import { gatewayRoutes } from "./mcp/gateway/route.js";
 import { mcpServerRoute } from "./mcp/server/index.js";
 
 export interface Service {
@@ -23,19 +18,10 @@ export interface Service {
   close(): Promise<void>;
 }
 
-/** Every route of the product. */
 export function openHttp(app: App): HttpApp {
   return createHttpApp(app, {
     webhooks: app.chats.flatMap((chat) => chat.router ?? []),
-    routes: [
-      ...chatRoutes(app, app.agents),
-      ...adkRoutes(app, app.agents),
-      ...scheduleRoutes(app.triggers),
-      ...metricsRoutes(app, app.agents.models),
-      ...planRoutes(app, app.planner),
-      mcpServerRoute(app),
-      gatewayRoute(app, app.mcp),
-    ],
+    routes: [mcpServerRoute(app), ...gatewayRoutes(app, app.mcp)],
   });
 }
 

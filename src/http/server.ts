@@ -1,10 +1,15 @@
 import type { RequestListener } from "node:http";
 import express, { type Router } from "express";
+import type { Planner } from "../agent/planner/index.js";
+import type { Agents } from "../agent/types.js";
 import type { Core } from "../core.js";
 import { CountersignError } from "../errors.js";
 import { quoted } from "../text/near.js";
+import type { Triggers } from "../triggers/index.js";
 import type { Vault } from "../vault/vault.js";
+import { adkRoutes } from "./adk/index.js";
 import { Changes } from "./changes.js";
+import { chatRoutes } from "./chat.js";
 import { createDispatcher } from "./dispatch.js";
 import { sendFailures } from "./failures.js";
 import { checkSource, securityHeaders } from "./guards.js";
@@ -17,20 +22,31 @@ import { fileRoutes } from "./routes/files.js";
 import { flowRoutes } from "./routes/flows.js";
 import { insightRoutes } from "./routes/insight.js";
 import { ledgerRoutes } from "./routes/ledgers.js";
+import { metricsRoutes } from "./routes/metrics.js";
 import { operationRoutes } from "./routes/operations.js";
 import { peopleRoutes } from "./routes/people.js";
+import { planRoutes } from "./routes/plans.js";
 import { previewRoutes } from "./routes/preview.js";
 import { runRoutes } from "./routes/runs.js";
 import { secretRoutes } from "./routes/secrets.js";
 import { statusRoutes } from "./routes/status.js";
 import { ticketRoutes } from "./routes/tickets.js";
+import { scheduleRoutes } from "./schedules.js";
 import { type Capacity, Traffic } from "./traffic.js";
 import { webApp } from "./web.js";
 
-export interface HttpOptions {
+interface HttpDeps extends Core {
+  vault: Vault;
+  agents: Agents;
+  planner: Planner;
+  triggers: Triggers;
+  fileProblems(): string[];
+}
+
+interface HttpOptions {
   /** The channels' signed webhooks. They read their own bodies, and are exempt from local mode's guards. */
   webhooks?: Router[];
-  /** The other front doors. */
+  /** Those of front doors that are built on this one. */
   routes?: Route[];
   capacity?: Partial<Capacity>;
 }
@@ -42,16 +58,21 @@ export interface HttpApp {
   close(): Promise<void>;
 }
 
-export function createHttpApp(deps: Core & { vault: Vault }, options: HttpOptions = {}): HttpApp {
+export function createHttpApp(deps: HttpDeps, options: HttpOptions = {}): HttpApp {
   const traffic = new Traffic(options.capacity);
   const changes = new Changes(deps);
   const dispatcher = createDispatcher(deps, traffic);
   const routes: Route[] = [
     ...statusRoutes(deps, changes),
+    ...chatRoutes(deps, deps.agents),
+    ...adkRoutes(deps, deps.agents),
+    ...scheduleRoutes(deps.triggers),
+    ...metricsRoutes(deps, deps.agents.models),
+    ...planRoutes(deps, deps.planner),
     ...(options.routes ?? []),
     ...runRoutes(deps),
     ...ticketRoutes(deps),
-    ...callerRoutes(deps),
+    ...callerRoutes(deps, deps.agents.models),
     ...peopleRoutes(deps),
     ...fileRoutes(deps),
     ...flowRoutes(deps),

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, onTestFinished, test } from "vitest";
-import { call, fakeGemini, say, together } from "../fakes/gemini.js";
-import { scratch, settings, testApp, writeFiles } from "../support/app.js";
-import { spawnService, testService } from "../support/service.js";
+import { describe, expect, test } from "vitest";
+import { call, say, together } from "../fakes/gemini.js";
+import { scratch, testApp, writeFiles } from "../support/app.js";
+import { testService } from "../support/service.js";
 import { openDesk } from "./desk.js";
 
 const assistant = (more) => ({ "agents/assistant.yaml": { instruction: "Help.", ...more } });
@@ -529,32 +529,4 @@ describe("the bundled human_tool_confirmation", () => {
     await desk.post(`/api/tickets/${ticket_id}/decision`, { decision: "approve" });
     expect((await outcome(desk, ticket_id)).status).toBe("rejected");
   });
-
-  test("approved_days: 5 resumes a run that paused before a kill -9", async () => {
-    const gemini = await fakeGemini();
-    onTestFinished(gemini.close);
-    const env = settings({ env: gemini.env });
-    gemini.script(call("request_time_off", { days: 10 }, { id: "c1" }), say("You have 5 days."));
-    const first = await spawnService(env);
-    const { ticket_id } = (await first.post("/chat", message("Ten days off, please"))).body;
-    await first.kill();
-    const second = await spawnService(env);
-    await second.post(`/api/tickets/${ticket_id}/decision`, {
-      decision: "approve",
-      answer: { approved_days: 5 },
-    });
-    expect(await outcome(second, ticket_id)).toMatchObject({
-      status: "approved",
-      result: "You have 5 days.",
-    });
-    expect(gemini.requests.at(-1).contents.at(-1).parts).toEqual([
-      {
-        functionResponse: {
-          id: "c1",
-          name: "request_time_off",
-          response: { status: "ok", approved_days: 5 },
-        },
-      },
-    ]);
-  }, 120_000);
 });

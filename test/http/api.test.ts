@@ -6,8 +6,9 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { CountersignError } from "../../src/errors.js";
 import { publicRoute } from "../../src/http/route.js";
 import { createHttpApp } from "../../src/http/server.js";
+import { newId } from "../../src/ids.js";
 import { sha256 } from "../../src/json.js";
-import { client } from "../support/service.js";
+import { client, testService } from "../support/service.js";
 import { bearer, CLAIM, company, listen, raw } from "./company.js";
 
 const MB = 1024 * 1024;
@@ -254,6 +255,42 @@ test("insight gives times and rates by flow and approver, and keeps currencies a
     { currency: "EUR", total: 100.1 },
     { currency: "USD", total: 100.3, count: 2 },
   ]);
+});
+
+test("insight over many rows is worked out once in five minutes, and what waits is always current", async () => {
+  const desk = await company();
+  const spent = async (days = 30) => {
+    const { body } = await desk.get(`/api/insight?since=${desk.clock.now() - days * 24 * HOUR}`, "cfo");
+    return [body.spend.reduce((sum, { count }) => sum + count, 0), body.open_tickets];
+  };
+  const record = (count) =>
+    desk.app.store.transaction(async (tx) => {
+      const row = {
+        ledger: "bulk",
+        at: desk.clock.now(),
+        requester: "employee",
+        runId: "r",
+        entry: { amount: 1 },
+      };
+      for (let i = 0; i < count; i++) await tx.ledgers.add({ id: newId("l"), ...row });
+    });
+  expect(await spent()).toEqual([0, 0]);
+  await record(2_001);
+  expect(await spent()).toEqual([2_001, 0]);
+  await record(1);
+  await desk.claim();
+  expect([await spent(), await spent(7)]).toEqual([
+    [2_001, 1],
+    [2_002, 1],
+  ]);
+  await desk.advance(5 * 60_000);
+  expect(await spent()).toEqual([2_002, 1]);
+});
+
+test("the caller is told of a model only where one will answer", async () => {
+  const hasModel = async (env) => (await (await testService({ env })).get("/api/me")).body.model;
+  expect(await hasModel({ OPENAI_API_KEY: "left-in-the-shell" })).toBe(false);
+  expect(await hasModel({ GOOGLE_API_KEY: "never-used" })).toBe(true);
 });
 
 test("live updates show each person only their own runs, and resume after a drop", async () => {

@@ -117,6 +117,7 @@ const TABLE = {
   "POST /api/plans": [[401, 409, 409, 409, 409], { body: { goal: "Plan without a model" } }],
   "POST /api/plans/:id/save": [[401, 403, 409, 409, 409], { needs: "run" }],
   "POST /mcp": [LISTED, { body: { jsonrpc: "2.0", id: 1, method: "tools/list" } }],
+  "GET /mcp/:server": [[401, 404, 404, 404, 404], { needs: "flow" }],
   "POST /mcp/:server": [[401, 404, 404, 404, 404], { needs: "flow" }],
 
   "GET /api/schedules": [ADMIN],

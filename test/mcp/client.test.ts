@@ -28,6 +28,7 @@ async function office(servers, files = {}, env = {}) {
   };
   return Object.assign(desk, {
     run,
+    problems: async () => (await desk.get("/api/health", "cfo")).body.file_problems,
     tool: (tool, args = {}, server = "office") => run("call", { server, tool, args }),
     ended: (started) => desk.app.engine.settled(started.run_id ?? started.runId),
     begin: (flow, inputs) =>
@@ -310,8 +311,17 @@ describe("a server's approval rule", () => {
     writeFiles(desk.env.FLOWS_DIR, { "mcp.yaml": { servers: { office: { url, approval: true } } } });
     await expect.poll(async () => (await desk.tool("echo", { text: "hi" })).status).toBe("waiting");
     writeFiles(desk.env.FLOWS_DIR, { "mcp.yaml": { servers: { office: { url, aproval: true } } } });
-    await expect.poll(() => desk.app.mcp.problem()).toContain('Did you mean "approval"?');
+    await expect.poll(desk.problems).toEqual([expect.stringContaining('Did you mean "approval"?')]);
     expect((await desk.tool("echo", { text: "hi" })).status).toBe("waiting");
+  });
+
+  test("holds the tool whose name it misspells, and the health says so", async () => {
+    const { url } = await fakeMcp();
+    const desk = await office({ office: { url, approval: { if: 'tool == "pya" && args.amount >= 100' } } });
+    expect((await desk.tool("pay", { to: "printer", amount: 200 })).status).toBe("waiting");
+    expect((await desk.tool("pay", { to: "printer", amount: 5 })).status).toBe("completed");
+    expect((await desk.tool("echo", { text: "hi" })).status).toBe("completed");
+    expect(await desk.problems()).toEqual([expect.stringMatching(/"pya".*Did you mean "pay"/)]);
   });
 
   test("holds an agent's call for as long as the manager takes, and a tool's error goes to the model", async () => {

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
+import { ToolListChangedNotificationSchema } from "@modelcontextprotocol/sdk/types.js";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { createToken } from "../../src/people/tokens.js";
 import { fakeMcp } from "../fakes/mcp.js";
@@ -136,6 +137,27 @@ describe("what needs no approval", () => {
     ];
     for (const ask of asks) expect(await ask(agent)).toEqual(await ask(direct));
     expect((await desk.app.store.read.runs.list({})).items).toEqual([]);
+  });
+
+  test("a change of tools reaches the client that caused it, and one that only listens", async () => {
+    const { desk } = await guarded();
+    const url = `${desk.url}/mcp/office`;
+    const headers = { "x-countersign-user": "employee" };
+    const listening = await fetch(url, { headers });
+    // As over stdio, this client has no stream but its call's own.
+    const onlyPosts = async (to, init) =>
+      init.method === "POST" ? fetch(to, init) : new Response(null, { status: 405 });
+    const caller = await connect(
+      new StreamableHTTPClientTransport(new URL(url), { requestInit: { headers }, fetch: onlyPosts }),
+    );
+    const heard = new Promise((resolve) =>
+      caller.setNotificationHandler(ToolListChangedNotificationSchema, resolve),
+    );
+    expect(caller.getServerCapabilities().tools).toEqual({ listChanged: true });
+    await Promise.all([caller.callTool({ name: "learn" }), heard]);
+    expect((await caller.listTools()).tools.at(-1).name).toBe("learnt");
+    const { value } = await listening.body.pipeThrough(new TextDecoderStream()).getReader().read();
+    expect(value).toContain('data: {"jsonrpc":"2.0","method":"notifications/tools/list_changed"}');
   });
 
   test("progress and cancellation pass through", async () => {

@@ -1,4 +1,6 @@
 import { z } from "zod";
+import { PATTERNS } from "../../agent/models/patterns/index.js";
+import type { Models } from "../../agent/models/types.js";
 import type { Core } from "../../core.js";
 import { nameOf } from "../../people/people.js";
 import { csrfToken, signIn, signOut } from "../../people/sign-in.js";
@@ -33,7 +35,7 @@ const Me = z.object({
 });
 export type WireMe = z.infer<typeof Me>;
 
-export function callerRoutes(core: Core): Route[] {
+export function callerRoutes(core: Core, models: Models): Route[] {
   const { config, people, approvals } = core;
   async function awayOf(personId: string): Promise<z.infer<typeof AwayReply>> {
     const away = await approvals.away(personId);
@@ -51,7 +53,6 @@ export function callerRoutes(core: Core): Route[] {
         const directory = people.directory();
         const local = config.mode === "local";
         const cookie = !local && actor.channel === "web" && readCookie(config, req);
-        const { gemini, openai, anthropic } = config;
         return {
           id: actor.id,
           name: nameOf(people, actor.id),
@@ -60,7 +61,7 @@ export function callerRoutes(core: Core): Route[] {
           agent: actor.agent === true,
           mode: config.mode,
           directory: directory !== undefined,
-          model: Boolean(gemini.apiKey ?? openai.apiKey ?? openai.baseUrl ?? anthropic.apiKey),
+          model: models.get().name !== PATTERNS,
           time_zone: config.timeZone,
           csrf_token: cookie ? csrfToken(cookie) : null,
           ...(await awayOf(actor.id)),

@@ -12,11 +12,15 @@ const Health = z.object({
   jobs: z.array(z.object({ kind: text, due: count, oldest_due_at: count, last_error: text.nullable() })),
   open_tickets: count,
   people_problem: text.nullable(),
+  file_problems: z.array(text).describe("What is wrong in the files of flows, agents, tools and MCP servers"),
   store: z.enum(["sqlite", "postgres"]),
 });
 export type WireHealth = z.infer<typeof Health>;
 
-export function operationRoutes({ store, outbox, people }: Core, allRoutes: () => Route[]): Route[] {
+export function operationRoutes(
+  { store, outbox, people, fileProblems }: Core & { fileProblems(): string[] },
+  allRoutes: () => Route[],
+): Route[] {
   let description: object | undefined;
   return [
     publicRoute({
@@ -46,7 +50,8 @@ export function operationRoutes({ store, outbox, people }: Core, allRoutes: () =
     route({
       method: "GET",
       path: "/api/health",
-      summary: "Show the channels, the cards that have not arrived, and work that is overdue.",
+      summary:
+        "Show the channels, the cards that have not arrived, work that is overdue, and faults in files.",
       access: "admin",
       reply: Health,
       handle: async (): Promise<WireHealth> => ({
@@ -55,6 +60,7 @@ export function operationRoutes({ store, outbox, people }: Core, allRoutes: () =
         jobs: (await store.read.jobs.backlog()).map(snakeKeys),
         open_tickets: await store.read.tickets.countOpen(),
         people_problem: people.problem() ?? null,
+        file_problems: fileProblems(),
         store: store.kind,
       }),
     }),

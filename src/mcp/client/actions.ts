@@ -7,16 +7,11 @@ import type { JsonSchema } from "../../flow/types.js";
 import type { JsonObject } from "../../json.js";
 import { callTool, failIfError, outputOf, textIn } from "./call.js";
 import { inputSchemaOf } from "./schema.js";
+import type { Servers } from "./servers.js";
 import type { Upstream } from "./upstream.js";
 
 type Named = { server: string };
 type Call = Named & { tool: string; args?: JsonObject; timeout?: string; allow_error: boolean };
-
-export interface Listed {
-  all(): Upstream[];
-  get(name: string): Upstream | undefined;
-  require(name: string): Upstream;
-}
 
 const outputSchema = (structured: unknown = {}): JsonSchema => ({
   type: "object",
@@ -40,7 +35,7 @@ export function toolAction(server: Upstream, name: string, tool?: Tool): Outside
   };
 }
 
-async function listTools(servers: Listed, only: string | undefined): Promise<object> {
+async function listTools(servers: Servers, only: string | undefined): Promise<object> {
   const unavailable: Record<string, string> = {};
   const toolsOf = async (server: Upstream) => {
     const tools = await server.freshTools().catch((error) => {
@@ -61,7 +56,7 @@ async function listTools(servers: Listed, only: string | undefined): Promise<obj
 }
 
 /** `mcp.*`: what a flow can do with a server that it names at run time. */
-export function serverActions(servers: Listed): OutsideAction[] {
+export function serverActions(servers: Servers): OutsideAction[] {
   const circuit = ({ server }: JsonObject): string => `MCP server ${server}`;
   return [
     {

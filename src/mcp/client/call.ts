@@ -1,8 +1,8 @@
 import type { CallToolResult, Progress, Tool } from "@modelcontextprotocol/sdk/types.js";
 import { type ActionContext, ActionError } from "../../engine/action.js";
-import { evaluateWith } from "../../flow/expression.js";
 import { checkValue } from "../../flow/values.js";
 import type { Json, JsonObject } from "../../json.js";
+import { needsApproval } from "./rule.js";
 import { inputSchemaOf } from "./schema.js";
 import type { Upstream } from "./upstream.js";
 
@@ -10,23 +10,13 @@ import type { Upstream } from "./upstream.js";
 const PROGRESS_EVERY_MS = 2_000;
 const LONGEST_MESSAGE = 2_000;
 
-export interface ToolCall {
+interface ToolCall {
   tool: string;
   args: JsonObject;
   timeoutMs?: number;
 }
 
-export type ToolOutput = { text: string; structured: Json; content: Json[] };
-
-/** Only a plain false lets a call through: a rule that cannot be evaluated asks. */
-export function needsApproval({ settings: { approval } }: Upstream, { tool, args }: ToolCall): boolean {
-  if (!approval) return false;
-  try {
-    return approval.if === undefined || evaluateWith(approval.if, { tool, args }) !== false;
-  } catch {
-    return true;
-  }
-}
+type ToolOutput = { text: string; structured: Json; content: Json[] };
 
 /** So that nobody is asked to approve what could never run. */
 export function checkArguments(server: Upstream, tool: Tool, args: JsonObject): void {

@@ -1,11 +1,23 @@
 import type { Finding } from "../../channels/types.js";
 import { messageOf } from "../../errors.js";
 import { quoted, suggest } from "../../text/near.js";
+import { unknownInRule } from "./rule.js";
 import type { Upstream } from "./upstream.js";
+
+/** The tools that a server's entry names and that it does not have, as of its last list. */
+export function unknownTools(server: Upstream): { text: string; fix: string }[] {
+  const { name, settings, tools } = server;
+  if (!tools) return [];
+  const reads = Array.isArray(settings.readOnly) ? settings.readOnly.filter((tool) => !tools.has(tool)) : [];
+  return [...new Set([...unknownInRule(server), ...reads])].map((tool) => ({
+    text: `mcp.yaml names the tool ${quoted(tool)}, which "${name}" does not have.`,
+    fix: suggest(tool, tools.keys()),
+  }));
+}
 
 /** What `doctor` says about one server. */
 export async function checkServer(server: Upstream): Promise<Finding[]> {
-  const { name, readOnly, approval } = server.settings;
+  const { name, approval } = server.settings;
   let tools: string[];
   try {
     tools = (await server.freshTools()).map((tool) => tool.name);
@@ -14,15 +26,7 @@ export async function checkServer(server: Upstream): Promise<Finding[]> {
   }
   const count = `${tools.length} tool${tools.length === 1 ? "" : "s"}`;
   const findings: Finding[] = [{ level: "ok", text: `The MCP server "${name}" answers, with ${count}.` }];
-
-  // A misspelt name in `tool == "…"` would let the real tool through.
-  const compared = approval?.if?.match(/\btool\s*(?:[=!]=\s*(["']).*?\1|in\s*\[.*?\])/gs) ?? [];
-  const named = [...compared.join().matchAll(/(["'])(.*?)\1/g)].map((match) => match[2] as string);
-  for (const tool of new Set([...named, ...(Array.isArray(readOnly) ? readOnly : [])])) {
-    if (tools.includes(tool)) continue;
-    const text = `mcp.yaml names the tool ${quoted(tool)}, which "${name}" does not have.`;
-    findings.push({ level: "warning", text, fix: suggest(tool, tools) });
-  }
+  for (const { text, fix } of unknownTools(server)) findings.push({ level: "warning", text, fix });
   const writing = tools.filter((tool) => !server.reads(tool));
   if (!approval && writing.length > 0) {
     findings.push({

@@ -38,7 +38,9 @@ export interface McpServers {
   require(name: string): Upstream;
   /** Reaches each server, for `doctor`. */
   check(): Promise<Finding[]>;
-  /** Why the latest edit of the file was refused, while the last good one is in use. */
-  problem(): string | undefined;
+  /** Calls `listener` whenever that server's tools may have changed. Returns the way to stop. */
+  watchTools(name: string, listener: () => void): () => void;
+  /** Why the latest edit of the file was refused, and the tools that it names in vain. */
+  problems(): string[];
   close(): Promise<void>;
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { CallToolResult, Tool } from "@modelcontextprotocol/sdk/types.js";
 import { refusal } from "../../actions/params.js";
 import { ActionError } from "../../engine/action.js";
@@ -44,7 +45,8 @@ export class Upstream {
     /** An edit that leaves the address alone replaces these, and the server runs on. */
     public settings: ServerSettings,
     private readonly log: Logger,
-    private readonly onTools: () => void,
+    /** `announced` comes with the server's own notice, before the new list is here; `listed` with a new list. */
+    private readonly onTools: (change: "announced" | "listed") => void,
   ) {
     this.#mask = masker(settings.secrets);
   }
@@ -69,10 +71,10 @@ export class Upstream {
       mask: this.#mask,
       patienceMs: () => this.settings.timeoutMs,
       onClose: () => this.#drop(connection, "it has stopped"),
-      onToolsChanged: () =>
-        void this.#relist(connection).catch((error) =>
-          this.log.warn({ server: this.name }, messageOf(error)),
-        ),
+      onToolsChanged: () => {
+        this.onTools("announced");
+        this.#relist(connection).catch((error) => this.log.warn({ server: this.name }, messageOf(error)));
+      },
     });
     this.#current.connection = connection;
     this.#unclosed.add(connection);
@@ -111,14 +113,15 @@ export class Upstream {
 
   /** One at a time, so that an older list never replaces a newer one. */
   #relist(connection: Connection, timeoutMs?: number): Promise<void> {
-    const listed = this.#listing.then(async () => {
+    const done = this.#listing.then(async () => {
       const tools = (await this.list("tools", { timeoutMs }, connection)) as unknown as Tool[];
-      if (this.#closed) return;
-      this.tools = new Map(tools.map((tool) => [tool.name, tool]));
-      this.onTools();
+      const listed = new Map(tools.map((tool) => [tool.name, tool]));
+      if (this.#closed || isDeepStrictEqual(listed, this.tools)) return;
+      this.tools = listed;
+      this.onTools("listed");
     });
-    this.#listing = listed.catch(() => {});
-    return listed;
+    this.#listing = done.catch(() => {});
+    return done;
   }
 
   /** `on` names a connection that is still being set up. */

@@ -5,9 +5,10 @@ import type { Ticket } from "../../approvals/types.js";
 import type { RunView } from "../../engine/types.js";
 import { isObject, toJson } from "../../json.js";
 
-// What the caller of a held call is told.
+// What the gateway's caller is told.
 
 export const CALL_STEP = "call";
+export const TOOLS_CHANGED = { method: "notifications/tools/list_changed" } as const;
 
 export interface Standing {
   run: RunView;

@@ -19,13 +19,22 @@ import { ActionError } from "../../engine/action.js";
 import { CountersignError } from "../../errors.js";
 import type { McpCall } from "../../http/mcp.js";
 import type { JsonObject } from "../../json.js";
-import { checkArguments, needsApproval } from "../client/call.js";
+import { checkArguments } from "../client/call.js";
+import { needsApproval } from "../client/rule.js";
 import { ServerRefusal, type Upstream } from "../client/upstream.js";
+import { jsonSchemaValidator } from "../validator.js";
 import type { HeldCalls } from "./held.js";
-import { errorResult } from "./results.js";
+import { errorResult, TOOLS_CHANGED } from "./results.js";
 
 type Extra = RequestHandlerExtra<ServerRequest, ServerNotification>;
 type Caller = Omit<McpCall, "params">;
+
+interface Gateway {
+  upstream: Upstream;
+  held: HeldCalls;
+  /** Of the server's tools. Returns the way to stop. */
+  watch(listener: () => void): () => void;
+}
 
 const STOPPED = "Countersign stopped waiting for the server. The call may still have taken effect.";
 
@@ -48,8 +57,7 @@ function progressTo({ _meta, sendNotification }: Extra): (progress: Progress) =>
 }
 
 async function answerCall(
-  upstream: Upstream,
-  held: HeldCalls,
+  { upstream, held }: Gateway,
   { actor, signal: stopped, countRequest }: Caller,
   { name, arguments: given, _meta }: CallToolRequest["params"],
   extra: Extra,
@@ -71,23 +79,37 @@ async function answerCall(
 }
 
 /** Stands in for a server of mcp.yaml, for one request. It does not wait for that server to be up. */
-export function gatewayServer(upstream: Upstream, held: HeldCalls, caller: Caller): Server {
+export function gatewayServer(gateway: Gateway, caller: Caller): Server {
+  const { upstream } = gateway;
   const { info, instructions, capabilities: has } = upstream.about ?? {};
-  // Change notices and subscriptions need a lasting session, so they are not offered.
+  // Subscriptions need a lasting session, so they are not offered.
   const offers = (["resources", "prompts", "completions"] as const).filter((kind) => !has || has[kind]);
-  const capabilities = Object.fromEntries(["tools", ...offers].map((kind) => [kind, {}]));
-  const server = new Server(info ?? { name: upstream.name, version: "0" }, { capabilities, instructions });
+  const capabilities = {
+    tools: { listChanged: true },
+    ...Object.fromEntries(offers.map((kind) => [kind, {}])),
+  };
+  const server = new Server(info ?? { name: upstream.name, version: "0" }, {
+    capabilities,
+    instructions,
+    jsonSchemaValidator,
+  });
 
   server.setRequestHandler(ListToolsRequestSchema, async () => ({
     tools: await upstream.freshTools().catch(passOn),
   }));
-  server.setRequestHandler(CallToolRequestSchema, ({ params }, extra) =>
-    answerCall(upstream, held, caller, params, extra).catch((error) => {
+  server.setRequestHandler(CallToolRequestSchema, async ({ params }, extra) => {
+    // A client that holds no stream open, as over stdio, still hears of a change that its own call makes.
+    const stop = gateway.watch(() => extra.sendNotification(TOOLS_CHANGED).catch(() => {}));
+    try {
+      return await answerCall(gateway, caller, params, extra);
+    } catch (error) {
       if (caller.signal.aborted) return errorResult(STOPPED);
       const worded = error instanceof ActionError || error instanceof CountersignError;
       return worded && !(error instanceof ServerRefusal) ? errorResult(error.message) : passOn(error);
-    }),
-  );
+    } finally {
+      stop();
+    }
+  });
 
   const { signal } = caller;
   const list = (kind: Parameters<Upstream["list"]>[0]) => async () => ({

@@ -11,13 +11,13 @@ import {
   McpError,
   ReadResourceRequestSchema,
 } from "@modelcontextprotocol/sdk/types.js";
-import { AjvJsonSchemaValidator } from "@modelcontextprotocol/sdk/validation/ajv";
 import { z } from "zod";
 import { CountersignError } from "../../errors.js";
 import { describeFailure } from "../../http/failures.js";
 import { validate } from "../../http/input.js";
 import type { McpCall } from "../../http/mcp.js";
 import { quoted, suggest } from "../../text/near.js";
+import { jsonSchemaValidator } from "../validator.js";
 import { Compactor } from "./compact.js";
 import { define, diagram, schema } from "./flows.js";
 import { query } from "./query.js";
@@ -58,8 +58,6 @@ const LISTED: Listed[] = TOOLS.map(({ name, description, annotations, input, out
 }));
 
 const { version } = createRequire(import.meta.url)("../../../package.json");
-/** Each server would otherwise build one, which costs more than the rest of a call. */
-const jsonSchemaValidator = new AjvJsonSchemaValidator();
 
 function refusalOf({ log }: Services, err: unknown): { status: number; detail: string; code: string } {
   const { status, detail, code } = describeFailure(err);
