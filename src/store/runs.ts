@@ -1,5 +1,6 @@
 import type { Run } from "../engine/types.js";
-import { type DataRow, leftOut, paged, parseData, type Sql } from "./sql.js";
+import { fromShorthand, toShorthand } from "./shorthand.js";
+import { type DataRow, leftOut, paged, type Sql } from "./sql.js";
 import type { Tx } from "./types.js";
 
 // `data` holds what the columns do not.
@@ -12,12 +13,12 @@ interface RunRow extends DataRow, Pick<Run, "id" | "requester" | "flow" | "statu
 }
 
 function toData(run: Run): string {
-  return JSON.stringify(Object.assign({}, run, IN_COLUMNS, { rootId: run.parent && run.rootId }));
+  return toShorthand(Object.assign({}, run, IN_COLUMNS, { rootId: run.parent && run.rootId }));
 }
 
 function toRun(row: RunRow): Run {
   const { id, requester, flow, status, created_at: createdAt } = row;
-  return Object.assign({ id, rootId: id, requester, flow, status, createdAt }, parseData<Run>(row));
+  return Object.assign({ id, rootId: id, requester, flow, status, createdAt }, fromShorthand<Run>(row.data));
 }
 
 export function runQueries(sql: Sql): Tx["runs"] {

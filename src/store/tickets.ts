@@ -1,5 +1,6 @@
 import type { Ticket } from "../approvals/types.js";
-import { type Condition, type DataRow, paged, parseData, type Sql } from "./sql.js";
+import { fromShorthand, toShorthand } from "./shorthand.js";
+import { type Condition, type DataRow, paged, type Sql } from "./sql.js";
 import { ANYONE, type TicketFilter, type Tx } from "./types.js";
 
 const SEARCH_CHARS = 4_000;
@@ -39,7 +40,7 @@ function toData(ticket: Ticket): string {
     const value = ticket[key as keyof Ticket];
     if (value !== undefined && !isImplied(ticket, key, value)) data[key] = value;
   }
-  return JSON.stringify(data);
+  return toShorthand(data);
 }
 
 function isImplied(ticket: Ticket, key: string, value: unknown): boolean {
@@ -80,7 +81,7 @@ function toTicket(row: TicketRow): Ticket {
     timeline: [],
     votes: [],
   };
-  return Object.assign(usual, parseData<Ticket>(row));
+  return Object.assign(usual, fromShorthand<Ticket>(row.data));
 }
 
 export function ticketQueries(sql: Sql): Tx["tickets"] {

@@ -1,15 +1,22 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { CODES } from "../../src/store/shorthand.js";
 import { seeded } from "./random.js";
+
+/** What stands for an event of this type in the store. */
+function event(type) {
+  const [, code] = [...CODES].find(([phrase]) => phrase.includes(`"${type}"`));
+  return code.replace(/[[\\\]^]/, "\\$&");
+}
 
 /** Commits, known by what their statements hold. */
 const COMMITS = {
   "any commit": "",
   "an update's commit": "inbox\\.",
-  "a start's commit": "run_started",
-  "a decision's commit": "ticket_settled",
-  "a begun mark's commit": "effect_begun",
-  "an ending's commit": "run_ended",
+  "a start's commit": event("run_started"),
+  "a decision's commit": event("ticket_settled"),
+  "a begun mark's commit": event("effect_begun"),
+  "an ending's commit": event("run_ended"),
   "a card's commit": '"posted"',
   "a message's commit": "say_(telegram|slack)",
 };

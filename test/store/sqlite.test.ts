@@ -1,6 +1,8 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import Database from "better-sqlite3";
+import fc from "fast-check";
 import { expect, test } from "vitest";
+import { verifyAudit } from "../../src/approvals/audit.js";
 import { FORMAT } from "../../src/store/migrations.js";
 import { databasePath } from "../../src/store/sqlite/file.js";
 import { RetryLater } from "../../src/store/types.js";
@@ -32,6 +34,39 @@ test("transactions that wait together share one commit", async () => {
   ]);
   await first;
   expect(await seen).toEqual([1, undefined]);
+});
+
+test("whichever of those that share a commit fail, the rest are stored as if they had been alone", async () => {
+  const store = await (await place("sqlite")).open();
+  const fates = fc.array(fc.constantFrom("commits", "fails early", "fails late"), {
+    minLength: 1,
+    maxLength: 12,
+  });
+  let round = 0;
+  const property = fc.asyncProperty(fates, async (batch) => {
+    const name = `round ${round++}`;
+    const before = (await store.read.audit.head()).seq;
+    await add(store, ...batch.map((_, i) => ({ kind: name, key: `${name} ${i}`, payload: i })));
+    const one = (fate, i) =>
+      store.transaction(async (tx) => {
+        tx.audit.append({ at: 0, type: name, person: String(i), channel: "api" });
+        if (fate === "fails early") throw new Error(fate);
+        await tx.streams.append(name, await tx.streams.length(name), [i]);
+        await tx.jobs.remove(`${name} ${i}`);
+        if (fate === "fails late") throw new Error(fate);
+      });
+    const results = await Promise.allSettled(batch.map(one));
+
+    const kept = [...batch.keys()].filter((i) => batch[i] === "commits");
+    expect([...results.keys()].filter((i) => results[i].status === "fulfilled")).toEqual(kept);
+    expect(await store.read.streams.read(name)).toEqual(kept);
+    const { items } = await store.read.audit.list({ after: String(before) });
+    expect(items.map(({ data }) => Number(JSON.parse(data).person))).toEqual(kept);
+    const left = (await store.read.jobs.backlog()).find(({ kind }) => kind === name)?.due ?? 0;
+    expect(left).toBe(batch.length - kept.length);
+  });
+  await fc.assert(property, { seed: 8, numRuns: 40 });
+  expect(await verifyAudit(store.read)).toMatchObject({ ok: true });
 });
 
 test("an older file is migrated, and a newer one is left byte for byte as it was", async () => {

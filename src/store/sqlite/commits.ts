@@ -1,5 +1,8 @@
 import type Database from "better-sqlite3";
+import { appendAudit } from "../audit.js";
 import { closed, MOST_WAITING, overloaded } from "../outage.js";
+import type { Param } from "../sql.js";
+import type { AuditEvent } from "../types.js";
 import { explain, type SyncSql } from "./file.js";
 
 interface Waiting {
@@ -13,17 +16,32 @@ const BATCH = 128;
 
 /**
  * Runs transactions one after another and lets all that are waiting share a commit, since the
- * sync to disk is most of a commit's cost. A savepoint keeps one's failure from the others.
+ * sync to disk is most of a commit's cost. One's failure is kept from the others.
  */
 export class SharedCommits {
+  /** The connection, for the transaction in hand. */
+  readonly sql: SyncSql;
   #queue: Waiting[] = [];
   #draining: Promise<void> | undefined;
   #closed = false;
+  /** Every change since the savepoint. */
+  #changes: [text: string, params: Param[]][] = [];
+  #audit: AuditEvent[] = [];
 
   constructor(
     private readonly db: Database.Database,
-    private readonly sql: SyncSql,
-  ) {}
+    private readonly bare: SyncSql,
+  ) {
+    const noted = <T>(text: string, params: Param[], result: T): T => {
+      if (!text.startsWith("SELECT")) this.#changes.push([text, params]);
+      return result;
+    };
+    this.sql = {
+      all: (text, params) => noted(text, params, bare.all(text, params)),
+      run: (text, params) => noted(text, params, bare.run(text, params)),
+      write: (text, params) => noted(text, params, bare.write(text, params)),
+    };
+  }
 
   run<T>(work: () => Promise<T>): Promise<T> {
     if (this.#closed) return Promise.reject(closed());
@@ -32,6 +50,11 @@ export class SharedCommits {
       this.#queue.push({ work, resolve, reject });
       this.#draining ??= this.#drain();
     });
+  }
+
+  /** For the transaction in hand. The chain is extended once for all that share the commit. */
+  audit(event: AuditEvent): void {
+    this.#audit.push(event);
   }
 
   async close(): Promise<void> {
@@ -48,29 +71,46 @@ export class SharedCommits {
   }
 
   async #commit(batch: Waiting[]): Promise<void> {
-    const { sql } = this;
+    const { bare } = this;
     const replies: (() => void)[] = [];
     try {
-      sql.run("BEGIN IMMEDIATE", []);
+      bare.run("BEGIN IMMEDIATE", []);
+      bare.run("SAVEPOINT good", []);
       for (const { work, resolve, reject } of batch) {
-        sql.run("SAVEPOINT one", []);
+        const [changes, entries] = [this.#changes.length, this.#audit.length];
         try {
           const value = await work();
           replies.push(() => resolve(value));
         } catch (error) {
           // Some errors, such as a full disk, have already rolled the whole batch back.
           if (!this.db.inTransaction) throw error;
-          sql.run("ROLLBACK TO one", []);
+          if (this.#changes.length > changes) this.#keepOnly(changes);
+          this.#audit.length = entries;
           replies.push(() => reject(explain(error)));
         }
-        sql.run("RELEASE one", []);
       }
-      sql.run("COMMIT", []);
+      if (this.#audit.length > 0) await appendAudit(bare, this.#audit);
+      bare.run("COMMIT", []);
     } catch (error) {
-      if (this.db.inTransaction) sql.run("ROLLBACK", []);
+      if (this.db.inTransaction) bare.run("ROLLBACK", []);
       for (const { reject } of batch) reject(explain(error));
       return;
+    } finally {
+      this.#changes = [];
+      this.#audit = [];
     }
     for (const reply of replies) reply();
+  }
+
+  /**
+   * Undoes a failed transaction by going back to the savepoint and making the earlier changes again.
+   * Such failures are rare, and a savepoint for each transaction would copy every page that it touches.
+   */
+  #keepOnly(count: number): void {
+    const { bare } = this;
+    bare.run("ROLLBACK TO good", []);
+    for (const [text, params] of this.#changes.slice(0, count)) bare.run(text, params);
+    bare.run("SAVEPOINT good", []);
+    this.#changes = [];
   }
 }

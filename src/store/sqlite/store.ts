@@ -1,16 +1,9 @@
 import Database from "better-sqlite3";
-import { appendAudit, auditQueries } from "../audit.js";
+import { auditQueries } from "../audit.js";
 import { startDuty } from "../duty.js";
 import { createQueries } from "../queries.js";
 import { Topics } from "../topics.js";
-import {
-  type AuditEvent,
-  DEFAULT_CONCURRENCY,
-  type Reader,
-  type Store,
-  type StoreOptions,
-  type Tx,
-} from "../types.js";
+import { DEFAULT_CONCURRENCY, type Reader, type Store, type StoreOptions, type Tx } from "../types.js";
 import { SharedCommits } from "./commits.js";
 import { databasePath, lockDataDir, openDatabase, type SyncSql, sqlOf } from "./file.js";
 import { JobTable } from "./jobs.js";
@@ -35,7 +28,7 @@ export function openSqlite(dataDir: string, { clock, log, guest }: StoreOptions)
 
   const commits = new SharedCommits(db, sql);
   const topics = new Topics(log);
-  const jobs = new JobTable(sql, clock);
+  const jobs = new JobTable(commits.sql, clock);
   const committedJobs = new JobTable(committed, clock);
   const worker = new Worker({
     clock,
@@ -45,16 +38,15 @@ export function openSqlite(dataDir: string, { clock, log, guest }: StoreOptions)
   });
 
   // Transactions run one at a time, so one Tx serves them all.
-  let audit: AuditEvent[] = [];
   let after: (() => void)[] = [];
   const wake = (): void => worker.wake();
   const tx: Tx = {
-    ...createQueries(sql, clock),
+    ...createQueries(commits.sql, clock),
     lock: async () => false,
     notify: (topic, message) => void after.push(() => topics.publish(topic, message)),
     afterCommit: (callback) => void after.push(callback),
     failed: (error) => error instanceof Database.SqliteError,
-    audit: { ...auditQueries(sql), append: (event) => void audit.push(event) },
+    audit: { ...auditQueries(sql), append: (event) => commits.audit(event) },
     jobs: {
       backlog: async () => jobs.backlog(),
       remove: async (key) => jobs.remove("key", key),
@@ -75,12 +67,9 @@ export function openSqlite(dataDir: string, { clock, log, guest }: StoreOptions)
     read,
     async transaction(work) {
       const callbacks: (() => void)[] = [];
-      const value = await commits.run(async () => {
-        audit = [];
+      const value = await commits.run(() => {
         after = callbacks;
-        const result = await work(tx);
-        if (audit.length > 0) await appendAudit(sql, audit);
-        return result;
+        return work(tx);
       });
       for (const callback of callbacks) topics.guard(callback);
       return value;
