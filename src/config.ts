@@ -2,6 +2,7 @@ import { join, resolve } from "node:path";
 import { z } from "zod";
 import { CountersignError } from "./errors.js";
 import { isLoopbackHost } from "./net/addresses.js";
+import { isTimeZone } from "./text/zones.js";
 
 export type Env = Record<string, string | undefined>;
 
@@ -111,14 +112,6 @@ export interface Config {
   keyless?: boolean;
   /** For `${VAR}` in mcp.yaml. */
   env: Env;
-}
-
-function isTimeZone(timeZone: string): boolean {
-  try {
-    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
-  } catch {
-    return false;
-  }
 }
 
 function refuse(problems: string[]): never {

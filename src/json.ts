@@ -1,4 +1,5 @@
-import crypto from "node:crypto";
+import { hash } from "node:crypto";
+import { LIMITS } from "./limits.js";
 
 export type Json = null | boolean | number | string | Json[] | JsonObject;
 export type JsonObject = { [key: string]: Json };
@@ -12,6 +13,31 @@ export function toJson(value: unknown): Json {
   return JSON.parse(JSON.stringify(value) ?? "null");
 }
 
+/** The value that a text holds. Undefined if it is not JSON, or is nested deeper than a request may be. */
+export function jsonIn(text: string): Json | undefined {
+  try {
+    const value: Json = JSON.parse(text);
+    return nestsDeeperThan(value, LIMITS.bodyNesting) ? undefined : value;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Text as it is, and any other value as JSON. */
+export function spelt(value: Json): string {
+  return typeof value === "string" ? value : JSON.stringify(value);
+}
+
+/** What stands at a path of keys. Only own keys count, so `constructor` is plain data. */
+export function valueAt(data: unknown, path: readonly (string | number)[]): Json | undefined {
+  let value = data as Json | undefined;
+  for (const key of path) {
+    const holds = typeof value === "object" && value !== null && Object.hasOwn(value, key);
+    value = holds ? (value as JsonObject)[key] : undefined;
+  }
+  return value;
+}
+
 /** JSON with sorted keys: equal values give equal text. */
 export function canonical(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(canonical).join(",")}]`;
@@ -22,8 +48,7 @@ export function canonical(value: unknown): string {
 }
 
 export function sha256(text: string): string {
-  // The one-shot form, from Node 20.12 on, is three times as fast on short text.
-  return crypto.hash?.("sha256", text) ?? crypto.createHash("sha256").update(text).digest("hex");
+  return hash("sha256", text);
 }
 
 export function digest(value: unknown): string {

@@ -1,4 +1,4 @@
-const MB = 1024 * 1024;
+export const MB = 1024 * 1024;
 
 /** Every stated limit. docs/limits.md lists them for users. */
 export const LIMITS = {
@@ -21,3 +21,6 @@ export const LIMITS = {
   modelCallsPerTurn: 25,
   requestsPerMinute: 120,
 } as const;
+
+/** A size as a refusal names it: "5 MB". */
+export const inMegabytes = (bytes: number): string => `${Number((bytes / MB).toPrecision(3))} MB`;

@@ -1,6 +1,6 @@
 import { constants } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
-import { LIMITS } from "../limits.js";
+import { inMegabytes, LIMITS } from "../limits.js";
 import { quoted } from "../text/near.js";
 import { refusal } from "./params.js";
 import type { FilePath } from "./paths.js";
@@ -26,8 +26,8 @@ async function withFile<T>(
 export function readBytes(file: FilePath): Promise<Buffer> {
   return withFile(file, O_RDONLY, (handle, size) => {
     if (size <= LIMITS.stepOutputBytes) return handle.readFile();
-    const limit = LIMITS.stepOutputBytes / 2 ** 20;
-    throw refusal("file_too_large", `${quoted(file.path)} is over the limit of ${limit} MB.`);
+    const limit = inMegabytes(LIMITS.stepOutputBytes);
+    throw refusal("file_too_large", `${quoted(file.path)} is over the limit of ${limit}.`);
   });
 }
 

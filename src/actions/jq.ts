@@ -3,7 +3,7 @@ import { createRequire } from "node:module";
 import { Worker } from "node:worker_threads";
 import { type Action, type ActionContext, ActionError } from "../engine/action.js";
 import type { Json, JsonObject } from "../json.js";
-import { LIMITS } from "../limits.js";
+import { inMegabytes, LIMITS, MB } from "../limits.js";
 import { ANY, duration, NAME, params, refusal, refuseSplicing, timerMs } from "./params.js";
 
 const MEMORY_MB = 256;
@@ -47,7 +47,7 @@ async function startWorker(): Promise<Worker> {
     resourceLimits: { maxOldGenerationSizeMb: MEMORY_MB },
     workerData: {
       library: createRequire(import.meta.url).resolve("jq-wasm"),
-      memoryBytes: MEMORY_MB * 2 ** 20,
+      memoryBytes: MEMORY_MB * MB,
       outputBytes: LIMITS.stepOutputBytes,
     },
   });
@@ -135,7 +135,7 @@ export function jqAction(): Action {
       if (stdout === null)
         throw refusal(
           "output_too_large",
-          `jq gave more than the limit of ${LIMITS.stepOutputBytes / 2 ** 20} MB.`,
+          `jq gave more than the limit of ${inMegabytes(LIMITS.stepOutputBytes)}.`,
         );
       const results: Json[] = stdout.split("\n").flatMap((line) => (line ? [JSON.parse(line)] : []));
       return { result: results.length > 1 ? results : (results[0] ?? null) };

@@ -1,8 +1,7 @@
 import { ActionError } from "../engine/action.js";
 import { parseDuration } from "../flow/duration.js";
 import type { Fields, JsonSchema } from "../flow/types.js";
-import { type Json, nestsDeeperThan } from "../json.js";
-import { LIMITS } from "../limits.js";
+import { type Json, jsonIn } from "../json.js";
 
 /** `setTimeout` fires at once for anything longer. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -37,12 +36,8 @@ export function timerMs(text: string): number {
 
 /** The value that the text holds if it is JSON, else the text. */
 export function jsonOrText(text: string): Json {
-  try {
-    const value: Json = JSON.parse(text);
-    return nestsDeeperThan(value, LIMITS.bodyNesting) ? text : value;
-  } catch {
-    return text;
-  }
+  const value = jsonIn(text);
+  return value === undefined ? text : value;
 }
 
 /** Refuses a value pasted into the middle of a program, where it could change what the program does. */

@@ -5,6 +5,7 @@ import type { Config } from "../config.js";
 import { type Action, type ActionContext, ActionError } from "../engine/action.js";
 import { textOf } from "../flow/expression.js";
 import type { Json, JsonObject } from "../json.js";
+import { MB } from "../limits.js";
 import { quoted } from "../text/near.js";
 import { ANY, duration, flag, jsonOrText, NAME, params, refusal, SCALAR, timerMs } from "./params.js";
 import { onFile, openFiles } from "./paths.js";
@@ -176,7 +177,7 @@ async function execute(input: Request, context: ActionContext, config: Config) {
       },
       stdin: textOf(input.stdin ?? ""),
       timeoutMs,
-      outputBytes: OUTPUT_MB * 2 ** 20,
+      outputBytes: OUTPUT_MB * MB,
       memoryMb: input.memory_mb,
       cpuSeconds: input.cpu_seconds ?? Math.ceil(timeoutMs / 1000) + 1,
     },

@@ -2,19 +2,14 @@ import Mustache from "mustache";
 import { ActionError, type InlineAction, type InlineContext } from "../engine/action.js";
 import { messageOf } from "../errors.js";
 import { textOf } from "../flow/expression.js";
-import type { Json } from "../json.js";
-import { LIMITS } from "../limits.js";
+import { type Json, valueAt } from "../json.js";
+import { inMegabytes, LIMITS } from "../limits.js";
 import { ANY, params, refusal, TEXT } from "./params.js";
 
 const MOST_TOKENS = 1_000_000;
 const LONGEST_TEMPLATE = 100_000;
 
 type Rendering = { template: string; data?: Json; escape: "none" | "html" };
-
-function member(value: unknown, key: string): unknown {
-  if (typeof value !== "object" || value === null || !Object.hasOwn(value, key)) return undefined;
-  return (value as Record<string, unknown>)[key];
-}
 
 /** Mustache's own look-up walks prototypes and calls the functions that it finds there. */
 class DataContext extends Mustache.Context {
@@ -24,7 +19,7 @@ class DataContext extends Mustache.Context {
 
   override lookup(name: string): unknown {
     if (name === ".") return this.view;
-    const value = name.split(".").reduce(member, this.view);
+    const value = valueAt(this.view, name.split("."));
     return value === undefined ? this.parent?.lookup(name) : value;
   }
 }
@@ -43,7 +38,7 @@ class BoundedWriter extends Mustache.Writer {
     if (this.characters <= LIMITS.stepOutputBytes && this.tokens <= MOST_TOKENS) return text;
     throw refusal(
       "output_too_large",
-      `The template is over the limit of ${LIMITS.stepOutputBytes / 2 ** 20} MB or ${MOST_TOKENS} tags filled.`,
+      `The template is over the limit of ${inMegabytes(LIMITS.stepOutputBytes)} or ${MOST_TOKENS} tags filled.`,
     );
   }
 

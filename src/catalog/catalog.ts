@@ -7,7 +7,7 @@ import type { FlowDefinition } from "../flow/types.js";
 import type { Actor, People } from "../people/types.js";
 import type { Tx } from "../store/types.js";
 import { nearest, quoted } from "../text/near.js";
-import { type Watcher, watchFolder } from "../text/watch.js";
+import { oneAtATime, type Watcher, watchFolder } from "../text/watch.js";
 import { define, requireUnchanged, rollBack, setDeleted } from "./changes.js";
 import { diffSources } from "./diff.js";
 import { holdsFlow, readFolder, storeFolder } from "./folder.js";
@@ -36,7 +36,7 @@ class StoredCatalog implements Catalog {
   private readonly logged = new Set<string>();
   private folderExists = true;
   private readonly listeners: (() => void)[] = [];
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = oneAtATime();
   private watching?: { watcher: Watcher; timer: NodeJS.Timeout; unlisten(): void };
 
   constructor(private readonly parts: Parts) {}
@@ -168,19 +168,11 @@ class StoredCatalog implements Catalog {
     });
   }
 
-  /** One at a time, so that an older reading never replaces a newer one. */
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.turn.then(work);
-    this.turn = done.catch(() => {});
-    return done;
-  }
-
   private async refresh(): Promise<void> {
     const { read } = this.parts.store;
     const known = new Map<string, FlowEntry>();
-    for (const { name, version, updatedAt, warnings, deleted = false, file } of (
-      await readHeads(read)
-    ).values()) {
+    const heads = await readHeads(read);
+    for (const { name, version, updatedAt, warnings, deleted = false, file } of heads.values()) {
       if (file && !this.folderExists) continue;
       const held = this.known.get(name);
       const flow = held?.version === version ? held.flow : (await readSource(read, name, version))?.flow;
@@ -247,7 +239,7 @@ class StoredCatalog implements Catalog {
     clearInterval(this.watching?.timer);
     await this.watching?.watcher.close();
     this.watching = undefined;
-    await this.turn;
+    await this.inTurn(async () => {});
   }
 }
 

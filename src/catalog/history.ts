@@ -1,5 +1,6 @@
 import type { Problem } from "../flow/problems.js";
 import { digest, type JsonObject } from "../json.js";
+import { allItems } from "../store/paging.js";
 import type { Reader, Tx } from "../store/types.js";
 import type { FlowSource, FlowVersion } from "./types.js";
 
@@ -28,18 +29,14 @@ export interface Author {
   channel: string;
 }
 
-export type Addition = Pick<FlowSource, "flow" | "text" | "origin" | "by" | "file" | "from">;
+type Addition = Pick<FlowSource, "flow" | "text" | "origin" | "by" | "file" | "from">;
 
 const streamOf = (name: string): string => `flow:${name}`;
 const textKey = (name: string, version: number): string => `${name}:${version}`;
 
-async function everyHead(read: Reader, after?: string): Promise<Head[]> {
-  const { items, next } = await read.records.list<Head>(HEADS, { after, limit: 200 });
-  return [...items.map(({ value }) => value), ...(next ? await everyHead(read, next) : [])];
-}
-
 export async function readHeads(read: Reader): Promise<Map<string, Head>> {
-  return new Map((await everyHead(read)).map((head) => [head.name, head]));
+  const rows = await allItems((paging) => read.records.list<Head>(HEADS, paging));
+  return new Map(rows.map(({ value }) => [value.name, value]));
 }
 
 export function readHead(read: Reader, name: string): Promise<Head | undefined> {

@@ -12,7 +12,7 @@ export function noteWarnings({ terminal }: Cli, warnings: Problem[]): void {
 }
 
 /** Checks the file by itself. What it calls is checked where it runs. */
-export async function readFile(
+export async function flowInFile(
   cli: Cli,
   file: string,
 ): Promise<{ flow: FlowDefinition; text: string; warnings: Problem[] }> {
@@ -28,7 +28,7 @@ export async function readFile(
 }
 
 export async function definitionOf(cli: Cli, target: string): Promise<FlowDefinition> {
-  if (isFile(target)) return (await readFile(cli, target)).flow;
+  if (isFile(target)) return (await flowInFile(cli, target)).flow;
   const api = await cli.connect();
   return (await api.get<{ definition: FlowDefinition }>(path`/api/flows/${target}`)).definition;
 }

@@ -2,11 +2,11 @@ import { existsSync, statSync } from "node:fs";
 import { parse } from "dotenv";
 import { type Env, SETTING_NAMES } from "../config.js";
 import { CountersignError } from "../errors.js";
+import { MB } from "../limits.js";
 import { readTextFile } from "../text/decode.js";
 import { nearest } from "../text/near.js";
 
 export const ENV_FILE = ".env";
-const MAX_BYTES = 1024 * 1024;
 
 /** What other programs call the same things. */
 const OTHER_NAMES: Record<string, string> = {
@@ -51,7 +51,7 @@ function misreadings(text: string, values: Env): string[] {
 async function readEnvFile(): Promise<Env> {
   // A Python environment is often a folder of this name.
   if (statSync(ENV_FILE, { throwIfNoEntry: false })?.isDirectory() !== false) return {};
-  const text = (await readTextFile(ENV_FILE, MAX_BYTES))
+  const text = (await readTextFile(ENV_FILE, MB))
     .replace(/^([^=\n]*=[ \t]*)[“„‘](.*)[”“’]/gm, '$1"$2"')
     .replace(EMPTY_SETTING, "");
   const values = parse(text);

@@ -1,7 +1,7 @@
 import { formatTime } from "../approvals/format.js";
 import { ANYONE } from "../approvals/types.js";
 import type { WireCard, WireRun, WireStep, WireTicket } from "../http/wire.js";
-import type { Json } from "../json.js";
+import { type Json, spelt } from "../json.js";
 import { oneLine } from "../text/visible.js";
 import { table } from "./terminal.js";
 
@@ -11,7 +11,7 @@ const BRIEF_CHARS = 200;
 
 /** On one line, and cut when long. */
 export function brief(value: Json | undefined): string {
-  const text = oneLine(typeof value === "string" ? value : JSON.stringify(value ?? null));
+  const text = oneLine(spelt(value ?? null));
   return text.length > BRIEF_CHARS ? `${text.slice(0, BRIEF_CHARS)}…` : text;
 }
 

@@ -28,8 +28,6 @@ export function table(rows: string[][], indent = ""): string {
   return cells.map((row) => indent + line(row).trimEnd()).join("\n");
 }
 
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
-
 /** Results go to standard output and all else to standard error, with hidden characters made visible. */
 export class Terminal {
   /** Lines that were pasted together with an earlier answer. */

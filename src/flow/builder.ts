@@ -1,6 +1,7 @@
 import type { Json } from "../json.js";
 import { printFlow } from "./print.js";
 import { readFlow } from "./read.js";
+import type { Hook } from "./steps.js";
 import type {
   Approval,
   EachStep,
@@ -42,8 +43,6 @@ interface Parallel<Inputs extends string> {
   mode?: "all" | "race";
   branches: { name?: string; steps: Body<Inputs> }[];
 }
-
-type Hook = "on_complete" | "on_error" | "finally";
 
 /** The flow's own keys that have no method. */
 type Settings = Omit<FlowDefinition, "name" | "inputs" | "steps" | "outputs" | "returns" | "reply" | Hook>;

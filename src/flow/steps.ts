@@ -30,6 +30,11 @@ export const STEP_KINDS = [
 
 export type StepKind = (typeof STEP_KINDS)[number];
 
+/** The flow's lists of steps that run after `steps`. */
+export const HOOKS = ["on_complete", "on_error", "finally"] as const;
+
+export type Hook = (typeof HOOKS)[number];
+
 export function kindOf(step: Step): StepKind {
   return STEP_KINDS.find((kind) => kind in step) as StepKind;
 }
@@ -90,6 +95,6 @@ export function* walkSteps(steps: Step[]): Generator<Step> {
 }
 
 export function allSteps(flow: FlowDefinition): Step[] {
-  const lists = [flow.steps, flow.on_complete, flow.on_error, flow.finally];
+  const lists = [flow.steps, ...HOOKS.map((hook) => flow[hook])];
   return lists.flatMap((steps) => [...walkSteps(steps ?? [])]);
 }

@@ -1,7 +1,8 @@
 import type { ErrorObject } from "ajv";
 import { CountersignError } from "../errors.js";
-import { isObject, type Json, type JsonObject, nestsDeeperThan, toJson } from "../json.js";
+import { isObject, type Json, type JsonObject, nestsDeeperThan, spelt, toJson } from "../json.js";
 import { LIMITS } from "../limits.js";
+import { counted } from "../text/humanize.js";
 import { nearest } from "../text/near.js";
 import type { Fields, JsonSchema } from "./types.js";
 import { validatorOf } from "./validator.js";
@@ -51,8 +52,6 @@ export function kindName(value: unknown): string {
   return TYPE_NAMES[Array.isArray(value) ? "array" : typeof value] ?? "nothing";
 }
 
-const count = (n: number, noun: string): string => `${n} ${noun}${n === 1 ? "" : "s"}`;
-
 // Text is never repeated in a message: it may hold a secret.
 function describe({ keyword, params, data, parentSchema, message }: ErrorObject): string {
   switch (keyword) {
@@ -81,19 +80,19 @@ function describe({ keyword, params, data, parentSchema, message }: ErrorObject)
     case "minLength":
       return params.limit === 1
         ? "must not be empty"
-        : `must have at least ${count(params.limit, "character")}`;
+        : `must have at least ${counted(params.limit, "character")}`;
     case "maxLength":
-      return `must have at most ${count(params.limit, "character")}`;
+      return `must have at most ${counted(params.limit, "character")}`;
     case "minItems":
-      return `must have at least ${count(params.limit, "item")}`;
+      return `must have at least ${counted(params.limit, "item")}`;
     case "maxItems":
-      return `must have at most ${count(params.limit, "item")}`;
+      return `must have at most ${counted(params.limit, "item")}`;
     case "uniqueItems":
       return "must not hold the same item twice";
     case "enum":
-      return `must be one of: ${params.allowedValues.slice(0, 30).map(shown).join(", ")}`;
+      return `must be one of: ${params.allowedValues.slice(0, 30).map(spelt).join(", ")}`;
     case "const":
-      return `must be ${shown(params.allowedValue)}`;
+      return `must be ${spelt(params.allowedValue)}`;
     case "format":
       return `must be ${FORMAT_EXAMPLES[params.format] ?? `a valid ${params.format}`}`;
     case "pattern":
@@ -104,10 +103,6 @@ function describe({ keyword, params, data, parentSchema, message }: ErrorObject)
     default:
       return message ?? "is not valid";
   }
-}
-
-function shown(value: Json): string {
-  return typeof value === "string" ? value : JSON.stringify(value);
 }
 
 function mismatchOf(error: ErrorObject): Mismatch {

@@ -15,7 +15,7 @@ import {
   type YAMLMap,
 } from "yaml";
 import { isObject, type Json } from "../json.js";
-import { LIMITS } from "../limits.js";
+import { inMegabytes, LIMITS } from "../limits.js";
 import { quoted } from "../text/near.js";
 import { type Path, type Position, type Problem, ProblemsError } from "./problems.js";
 
@@ -186,7 +186,11 @@ class Reader {
     this.deepest = Math.max(this.deepest, depth + target.height);
     if (this.deepest > MOST_LEVELS) this.report(node, TOO_DEEP, "limit_exceeded");
     if (this.aliased > MOST_ALIASED) {
-      this.report(node, "Aliases add more than the limit of 2 MB to this file. Use fewer.", "limit_exceeded");
+      this.report(
+        node,
+        `Aliases add more than the limit of ${inMegabytes(MOST_ALIASED)} to this file. Use fewer.`,
+        "limit_exceeded",
+      );
     }
     return structuredClone(target.value);
   }
@@ -241,6 +245,6 @@ export function readYaml(text: string, file?: string, { maxBytes = LIMITS.flowFi
 }
 
 export function tooLarge(file: string | undefined, maxBytes: number = LIMITS.flowFileBytes): Problem {
-  const message = `This is larger than the limit of ${maxBytes / 1024 / 1024} MB. Split it into smaller files.`;
+  const message = `This is larger than the limit of ${inMegabytes(maxBytes)}. Split it into smaller files.`;
   return { severity: "error", code: "limit_exceeded", message, path: [], file };
 }

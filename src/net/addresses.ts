@@ -11,7 +11,7 @@ const PLATFORM_ADDRESS = "168.63.129.16";
 const GLOBAL_IPV6 = ipaddr.IPv6.parseCIDR("2000::/3");
 
 /** False for private, loopback, link-local, multicast, reserved and translated addresses, in any spelling. */
-export function isPublicAddress(address: string): boolean {
+function isPublicAddress(address: string): boolean {
   if (!ipaddr.isValid(address)) return false;
   const parsed = ipaddr.process(address);
   if (parsed.range() !== "unicast") return false;

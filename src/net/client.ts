@@ -6,6 +6,7 @@ import { promisify } from "node:util";
 import zlib from "node:zlib";
 import { ActionError } from "../engine/action.js";
 import { messageOf } from "../errors.js";
+import { inMegabytes } from "../limits.js";
 import { mayReach } from "./addresses.js";
 
 export interface OutgoingRequest {
@@ -113,7 +114,7 @@ function exchange(hop: Hop, addresses: LookupAddress[], options: https.RequestOp
 
 async function readBody(response: IncomingMessage, host: string, maxBytes: number): Promise<Buffer> {
   const tooLarge = () =>
-    final("response_too_large", `The reply from ${host} is over the limit of ${maxBytes / 2 ** 20} MB.`);
+    final("response_too_large", `The reply from ${host} is over the limit of ${inMegabytes(maxBytes)}.`);
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of response) {

@@ -2,6 +2,9 @@ import type { ChatChannel, Directory, Person } from "./types.js";
 
 export const CHAT_CHANNELS = ["telegram", "slack"] as const satisfies ChatChannel[];
 
+/** Each chat as people write it. */
+export const PLATFORM: Record<ChatChannel, string> = { telegram: "Telegram", slack: "Slack" };
+
 /** The accounts that one person has linked. */
 export type Links = Partial<Record<ChatChannel, string>>;
 
@@ -29,7 +32,7 @@ export function buildDirectory(listed: readonly Person[], links: ReadonlyMap<str
   return {
     people,
     get: (id) => ids.get(id),
-    group: (name) => groups.get(name.toLowerCase()) ?? [],
+    group: (name) => groups.get(name.trim().toLowerCase()) ?? [],
     byAccount: (channel, account) => accounts.get(`${channel}:${account}`),
     byEmail: (email) => emails.get(email.trim().toLowerCase()),
   };

@@ -1,12 +1,13 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { CountersignError } from "../errors.js";
+import { MB } from "../limits.js";
 import { readTextFile } from "../text/decode.js";
 import { peopleFrom } from "./entries.js";
 import { csvRows, type Report, yamlRows } from "./rows.js";
 import type { Person } from "./types.js";
 
-const MAX_BYTES = 20 * 1024 * 1024;
+const MAX_BYTES = 20 * MB;
 const MOST_PROBLEMS = 20;
 const READABLE = /^people\.(ya?ml|json|csv|tsv)$/i;
 /** Meant as the directory. Passing over one of these would make everybody an approver. */

@@ -4,7 +4,7 @@ import { CountersignError } from "../errors.js";
 import { sha256 } from "../json.js";
 import { allItems } from "../store/paging.js";
 import type { Reader, Tx } from "../store/types.js";
-import { buildDirectory, type Links } from "./directory.js";
+import { buildDirectory, type Links, PLATFORM } from "./directory.js";
 import type { Actor, ChatChannel, People, Person } from "./types.js";
 
 export const LINKS_TOPIC = "links";
@@ -12,7 +12,6 @@ const LINKS = "links";
 const CODE_TTL_MS = 24 * 60 * 60 * 1000;
 /** No 0, 1, I, L or O. Twelve of these are 59 bits, which nobody guesses through a chat in a day. */
 const CODE_ALPHABET = "23456789ABCDEFGHJKMNPQRSTUVWXYZ";
-const PLATFORM = { telegram: "Telegram", slack: "Slack" };
 
 export async function readLinks(reader: Reader): Promise<Map<string, Links>> {
   const rows = await allItems((paging) => reader.records.list<Links>(LINKS, paging));

@@ -1,7 +1,7 @@
 import type { Base } from "../core.js";
 import { CountersignError, messageOf } from "../errors.js";
 import { quoted } from "../text/near.js";
-import { watchFolder } from "../text/watch.js";
+import { oneAtATime, watchFolder } from "../text/watch.js";
 import { buildDirectory, CHAT_CHANNELS, type Links } from "./directory.js";
 import { isPeopleFile, readPeopleFile } from "./file.js";
 import { createLinks, LINKS_TOPIC, readLinks } from "./links.js";
@@ -23,7 +23,7 @@ export function listedPerson(directory: Pick<Directory, "get"> | undefined, id: 
 
 export const nameOf = (people: People, id: string): string => people.directory()?.get(id)?.name ?? id;
 
-const throughChat = ({ channel }: Actor): boolean => channel === "telegram" || channel === "slack";
+const throughChat = ({ channel }: Actor): boolean => CHAT_CHANNELS.some((chat) => chat === channel);
 
 /** Throws if the people file is there and wrong. Later, a wrong or missing file keeps the last good one. */
 export async function createPeople(base: Base): Promise<People> {
@@ -34,18 +34,15 @@ export async function createPeople(base: Base): Promise<People> {
   let directory: Directory | undefined;
   let links = new Map<string, Links>();
   let problem: string | undefined;
-  let last: Promise<void> = Promise.resolve();
+  const inTurn = oneAtATime();
 
-  /** One at a time, so that an older read never lands on top of a newer one. */
   function update(read: () => Promise<void>): Promise<void> {
-    const done = last.then(async () => {
+    return inTurn(async () => {
       await read();
       const before = JSON.stringify(directory?.people);
       directory = written && buildDirectory(written.people, links);
       if (JSON.stringify(directory?.people) !== before) for (const listener of listeners) listener();
     });
-    last = done.catch(() => {});
-    return done;
   }
 
   async function readFile(): Promise<void> {
@@ -76,7 +73,7 @@ export async function createPeople(base: Base): Promise<People> {
     unlisten();
     clearInterval(timer);
     await watcher.close();
-    await last;
+    await inTurn(async () => {});
   }
   try {
     await Promise.all([update(readFile), refresh()]);

@@ -2,6 +2,7 @@ import { createRequire } from "node:module";
 import type { ParsedComponents, ParsedResult } from "chrono-node";
 import { bare, type Reading, SHORT_VALUE_CHARS } from "./fold.js";
 import { quoted } from "./near.js";
+import { offsetAt } from "./zones.js";
 
 export interface When {
   now: number;
@@ -17,13 +18,6 @@ const NUMERIC = /(?<![\d./:-])(\d{1,2})([./-])(\d{1,2})(?:\2(\d{4}|\d\d)(?![\d:]
 
 // Loaded at the first date in words, since most processes never see one.
 const chrono = (): typeof import("chrono-node") => createRequire(import.meta.url)("chrono-node");
-
-/** Minutes east of UTC. */
-function offsetAt(instant: number, timeZone: string): number {
-  const name = new Intl.DateTimeFormat("en", { timeZone, timeZoneName: "longOffset" }).format(instant);
-  const [, sign, hours = 0, minutes = 0] = name.match(/GMT([+-])(\d\d):(\d\d)/) ?? [];
-  return (sign === "-" ? -1 : 1) * (Number(hours) * 60 + Number(minutes));
-}
 
 const isoDay = (utc: number): string => new Date(utc).toISOString().slice(0, 10);
 

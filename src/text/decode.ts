@@ -1,7 +1,8 @@
 import { open } from "node:fs/promises";
 import { CountersignError, messageOf } from "../errors.js";
+import { inMegabytes, MB } from "../limits.js";
 
-const DEFAULT_MAX_BYTES = 20 * 1024 * 1024;
+const DEFAULT_MAX_BYTES = 20 * MB;
 const SAVE_AS_UTF8 = 'Save it as UTF-8 (in a spreadsheet: "CSV UTF-8").';
 
 /** By their first bytes, read as Latin-1. */
@@ -26,7 +27,7 @@ function refuse(fileName: string, problem: string): never {
 
 function checkSize(size: number, fileName: string, maxBytes: number): void {
   if (size <= maxBytes) return;
-  const limit = `${Number((maxBytes / 1024 / 1024).toPrecision(3))} MB`;
+  const limit = inMegabytes(maxBytes);
   throw new CountersignError("too_large", "file_too_large", `${fileName} is over the limit of ${limit}.`);
 }
 

@@ -9,3 +9,5 @@ export function humanize(name: string): string {
     .trim();
   return words.charAt(0).toUpperCase() + words.slice(1) || name;
 }
+
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;

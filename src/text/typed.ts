@@ -1,5 +1,4 @@
-import { isObject, type Json, type JsonObject, nestsDeeperThan } from "../json.js";
-import { LIMITS } from "../limits.js";
+import { isObject, type Json, type JsonObject, jsonIn, spelt } from "../json.js";
 import { readAmount } from "./amounts.js";
 import { readDate, readDateTime, type When } from "./dates.js";
 import { bare, type Reading, SHORT_VALUE_CHARS } from "./fold.js";
@@ -13,7 +12,6 @@ const NO = /^(n|no|no,? thanks|nope|false|off)$/i;
 
 const ask = (question: string): Typed => ({ ok: false, question });
 const short = (text: string): string => (text.length > SHORT_VALUE_CHARS ? "" : bare(text));
-const labelOf = (choice: Json): string => (typeof choice === "string" ? choice : JSON.stringify(choice));
 const keyOf = (text: string): string => short(text).toLowerCase().replace(/[_-]/g, " ");
 
 export function readYesNo(text: string): boolean | undefined {
@@ -22,11 +20,11 @@ export function readYesNo(text: string): boolean | undefined {
 }
 
 function readChoice(choices: Json[], text: string): Typed {
-  const exact = choices.filter((choice) => labelOf(choice) === text.trim());
-  const alike = choices.filter((choice) => keyOf(text) !== "" && keyOf(labelOf(choice)) === keyOf(text));
+  const exact = choices.filter((choice) => spelt(choice) === text.trim());
+  const alike = choices.filter((choice) => keyOf(text) !== "" && keyOf(spelt(choice)) === keyOf(text));
   const [value, other] = exact.length > 0 ? exact : alike;
   if (value !== undefined && other === undefined) return { ok: true, value };
-  return ask(`${quoted(text)} is not one of the choices: ${choices.map(labelOf).join(", ")}.`);
+  return ask(`${quoted(text)} is not one of the choices: ${choices.map(spelt).join(", ")}.`);
 }
 
 function readNumber(text: string, whole: boolean): Typed {
@@ -35,18 +33,12 @@ function readNumber(text: string, whole: boolean): Typed {
   return { ...ask(`${quoted(text)} is not a whole number. Please give one.`), currencies: read.currencies };
 }
 
-function parseJson(text: string): Json | undefined {
-  try {
-    // Phone keyboards curl the quotes.
-    const value: Json = JSON.parse(text.includes('"') ? text : text.replace(/[\u201c\u201d]/g, '"'));
-    return nestsDeeperThan(value, LIMITS.bodyNesting) ? undefined : value;
-  } catch {
-    return undefined;
-  }
-}
+/** Phone keyboards curl the quotes. */
+const typedJson = (text: string): Json | undefined =>
+  jsonIn(text.includes('"') ? text : text.replace(/[\u201c\u201d]/g, '"'));
 
 function readList(items: JsonObject, text: string, when: When): Typed {
-  const json = parseJson(text);
+  const json = typedJson(text);
   if (Array.isArray(json)) return { ok: true, value: json };
   const value: Json[] = [];
   // Between two digits a comma belongs to the number.
@@ -76,7 +68,7 @@ export function readTyped(schema: JsonObject, text: string, when: When): Typed {
     case "array":
       return readList(isObject(schema.items) ? schema.items : {}, text, when);
     case "object": {
-      const value = parseJson(text);
+      const value = typedJson(text);
       return isObject(value)
         ? { ok: true, value }
         : ask('Please write it as JSON, such as {"name": "value"}.');

@@ -56,3 +56,15 @@ export async function watchFolder(dir: string, { only, onChange, onError }: Watc
     },
   };
 }
+
+type InTurn = <T>(work: () => Promise<T>) => Promise<T>;
+
+/** Does one piece of work after another, so that an older reading never replaces a newer one. */
+export function oneAtATime(): InTurn {
+  let last: Promise<unknown> = Promise.resolve();
+  return (work) => {
+    const done = last.then(work);
+    last = done.catch(() => {});
+    return done;
+  };
+}

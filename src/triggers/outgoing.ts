@@ -3,6 +3,7 @@ import { ActionError, type Secrets } from "../engine/action.js";
 import type { RunEvent } from "../engine/events.js";
 import type { RunChange } from "../engine/types.js";
 import { digest } from "../json.js";
+import { MB } from "../limits.js";
 import { isRetryableStatus, sendGuarded } from "../net/client.js";
 import { RetryLater } from "../store/types.js";
 import { sign } from "./signature.js";
@@ -96,7 +97,7 @@ export function sendWebhooks({ engine, store, clock, config, log }: Core, secret
         headers,
         body: message.body,
         timeoutMs: 15_000,
-        maxBytes: 2 ** 20,
+        maxBytes: MB,
         signal,
       },
       config.httpAllowHosts,

@@ -1,7 +1,7 @@
 import type { Copied } from "../../store/tables.js";
 import * as transfer from "../../store/transfer.js";
+import { counted } from "../../text/humanize.js";
 import type { Cli } from "../cli.js";
-import { counted } from "../terminal.js";
 
 const contents = ({ runs, tickets, auditEntries }: Copied): string =>
   `${counted(runs, "run")}, ${counted(tickets, "ticket")} and an audit log of ${auditEntries}`;

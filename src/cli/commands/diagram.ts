@@ -4,7 +4,7 @@ import type { DiagramOptions } from "../../flow/diagram/index.js";
 import type { Cli } from "../cli.js";
 import { badUsage } from "../exit.js";
 import { saveFile } from "../files.js";
-import { isFile, readFile } from "../flows.js";
+import { flowInFile, isFile } from "../flows.js";
 import { path } from "../request.js";
 
 type Look = Pick<DiagramOptions, "format" | "theme">;
@@ -15,7 +15,7 @@ const RUN_ID = /^r_[0-9a-v]{17,}$/;
 async function draw(cli: Cli, target: string, look: Look): Promise<string | Buffer> {
   if (isFile(target)) {
     const { drawFlow } = await import("../../flow/diagram/index.js");
-    return (await drawFlow((await readFile(cli, target)).flow, look)).body;
+    return (await drawFlow((await flowInFile(cli, target)).flow, look)).body;
   }
   const api = await cli.connect();
   return buffer(

@@ -9,11 +9,11 @@ import { allSteps, approversOf } from "../../flow/steps.js";
 import { readAddress } from "../../http/address.js";
 import type { WireHealth } from "../../http/routes/operations.js";
 import type { Person } from "../../people/types.js";
+import { counted } from "../../text/humanize.js";
 import type { Cli } from "../cli.js";
 import { EXIT } from "../exit.js";
 import { agentErrors, withFolder } from "../folder.js";
 import { setApart } from "../show.js";
-import { counted } from "../terminal.js";
 
 const MODEL_MS = 20_000;
 /** Longer than an ordinary step or a retry's first delays. */

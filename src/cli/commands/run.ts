@@ -9,7 +9,7 @@ import { quoted } from "../../text/near.js";
 import type { Cli } from "../cli.js";
 import type { Connection } from "../connection.js";
 import { badUsage, EXIT } from "../exit.js";
-import { isFile, noteWarnings, readFile } from "../flows.js";
+import { flowInFile, isFile, noteWarnings } from "../flows.js";
 import { carryOn, type Following, mayPrompt } from "../follow.js";
 import { Prompts } from "../prompts.js";
 import { path } from "../request.js";
@@ -64,7 +64,7 @@ function previewText({ steps = [], tickets, status, note }: WirePreview): string
 export async function run(cli: Cli, target: string, options: RunOptions): Promise<number> {
   const json = await readObject(cli, options.inputs, "--inputs");
   const breakpoints = options.break?.map(breakpointIn);
-  const file = isFile(target) ? await readFile(cli, target) : undefined;
+  const file = isFile(target) ? await flowInFile(cli, target) : undefined;
   noteWarnings(cli, file?.warnings ?? []);
   // The request is the person's; the right to bring a file or set a breakpoint is the operator's.
   const api = await cli.connectAsPerson(options, { operator: true });

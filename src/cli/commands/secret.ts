@@ -1,7 +1,7 @@
+import { counted } from "../../text/humanize.js";
 import type { Cli } from "../cli.js";
 import { badUsage } from "../exit.js";
 import { path } from "../request.js";
-import { counted } from "../terminal.js";
 import { readStdin } from "../values.js";
 
 /** From a hidden prompt, or else standard input less the line ending that `echo` adds. */

@@ -7,9 +7,10 @@ import { CountersignError } from "../../errors.js";
 import { formatProblem } from "../../flow/problems.js";
 import { readAddress } from "../../http/address.js";
 import { type Service, serve as startService } from "../../serve.js";
+import { counted } from "../../text/humanize.js";
 import type { Cli } from "../cli.js";
 import { isInUse } from "../connection.js";
-import { counted, table } from "../terminal.js";
+import { table } from "../terminal.js";
 
 /** For a command that holds the data folder and is about to end. */
 const PATIENCE_MS = 5_000;

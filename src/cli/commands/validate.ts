@@ -2,10 +2,10 @@ import { statSync } from "node:fs";
 import { join } from "node:path";
 import { formatProblem, type Problem, ProblemsError } from "../../flow/problems.js";
 import { checkFlowFile } from "../../flow/read.js";
+import { counted } from "../../text/humanize.js";
 import type { Cli } from "../cli.js";
 import { badUsage, EXIT } from "../exit.js";
 import { agentErrors, type OpenFolder, withFolder } from "../folder.js";
-import { counted } from "../terminal.js";
 
 interface Verdict {
   valid: { name: string; file: string }[];

@@ -1,4 +1,5 @@
 import { type ASTNode, Optional } from "@marcbachmann/cel-js";
+import { counted } from "../../text/humanize.js";
 import { nearest, quoted } from "../../text/near.js";
 import { compileRegex } from "../../text/regex.js";
 import { Arguments, FUNCTIONS } from "./functions.js";
@@ -195,8 +196,7 @@ function refuseCall(name: string, method: boolean, count: number): never {
   if (isStandard(name, !method, count + (method ? 1 : -1))) {
     throw new Failure(`write ${method ? `${name}(x)` : `x.${name}(…)`} instead`);
   }
-  if (known.includes(name))
-    throw new Failure(`${name}() does not take ${count} argument${count === 1 ? "" : "s"}`);
+  if (known.includes(name)) throw new Failure(`${name}() does not take ${counted(count, "argument")}`);
   const [near] = name === "len" || name === "length" ? ["size"] : nearest(name, known);
   const fix =
     name === "now" ? "Use run.now" : near ? `Did you mean ${near}()?` : "docs/expressions.md lists them";

@@ -1,5 +1,5 @@
 import { Optional } from "@marcbachmann/cel-js";
-import type { Json } from "../../json.js";
+import { type Json, spelt } from "../../json.js";
 
 /** JSON, or on the way to a result one of CEL's own: a timestamp, duration, bytes, type or optional. */
 export type Value = null | boolean | number | string | object;
@@ -86,6 +86,5 @@ export function toPlain(value: Value | undefined, budget: Budget): Json {
 
 /** A value as it reads inside a text: null is empty, and lists and maps are JSON. */
 export function textOf(value: Json): string {
-  if (value === null) return "";
-  return typeof value === "string" ? value : JSON.stringify(value);
+  return value === null ? "" : spelt(value);
 }

@@ -1,5 +1,5 @@
 import { isGate } from "../gate.js";
-import { allSteps, bodiesOf, errorCasesOf, jumpsOf } from "../steps.js";
+import { allSteps, bodiesOf, errorCasesOf, HOOKS, jumpsOf } from "../steps.js";
 import type { FlowDefinition, Step } from "../types.js";
 import { bodyLabelsOf, fallbackLabel, jumpLabel, line, notesOf } from "./labels.js";
 
@@ -195,7 +195,7 @@ export function graphOf(flow: FlowDefinition, run?: RunProgress, mostSteps = Inf
   const ended = run?.status !== "running" && run?.status !== "waiting";
   const end = builder.box("end", "terminal", { status: ended ? run?.status : undefined });
   const main = builder.lane(flow.steps, "", seen, { from: start.key, kind: "order" }, end.key);
-  const hooks = (["on_complete", "on_error", "finally"] as const).flatMap((name) => {
+  const hooks = HOOKS.flatMap((name) => {
     const steps = flow[name];
     const way = { from: end.key, kind: "aside" } as const;
     return steps?.length ? builder.lane(steps, name.replace("_", " "), seen, way) : [];

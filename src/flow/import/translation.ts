@@ -4,6 +4,7 @@ import { LIMITS } from "../../limits.js";
 import type { Path, Problem } from "../problems.js";
 import { shapeProblems } from "../shape.js";
 import type { FlowDefinition, Step, Template } from "../types.js";
+import { TOO_MANY_STEPS } from "../validate/outline.js";
 import { Report, TooManyProblems } from "../validate/report.js";
 
 export interface ImportOptions {
@@ -69,7 +70,7 @@ export class Translation extends Report {
 
   step<T extends Step>(step: T, origin: Path): T {
     if (this.origins.set(step, origin).size <= LIMITS.flowSteps) return step;
-    this.error(origin, "limit_exceeded", "Translated, this has over 5,000 steps, the limit. Split it.");
+    this.error(origin, "limit_exceeded", TOO_MANY_STEPS);
     throw new TooManyProblems();
   }
 

@@ -1,11 +1,10 @@
-import { isObject, type Json, type JsonObject, toJson } from "../../json.js";
+import { isObject, type Json, type JsonObject, toJson, valueAt } from "../../json.js";
 import { quoted, suggest } from "../../text/near.js";
 import type { Path } from "../problems.js";
 import { listOf } from "../steps.js";
 import { hasPlaceholder } from "../template.js";
 import type { FlowDefinition, JsonSchema, Step } from "../types.js";
 import { fieldsSchema, type Mismatch, mismatchesOf } from "../values.js";
-import { valueAt } from "./mend.js";
 import { nth, type Outline, type Place } from "./outline.js";
 import type { Report } from "./report.js";
 import type { Site } from "./sites.js";

@@ -1,11 +1,11 @@
-import { isObject, type Json, type JsonObject } from "../../json.js";
+import { isObject, type Json, type JsonObject, valueAt } from "../../json.js";
 import { LIMITS } from "../../limits.js";
 import type { Path, Problem } from "../problems.js";
 import type { FlowDefinition } from "../types.js";
 import { checkContext, type FlowContext } from "./context.js";
 import { checkEdits } from "./edits.js";
 import { checkHandlers, warnAboutGates } from "./gates.js";
-import { mendShape, valueAt } from "./mend.js";
+import { mendShape } from "./mend.js";
 import { orderSteps } from "./order.js";
 import { checkIdentity, type Outline, outlineOf, TOO_MANY_STEPS } from "./outline.js";
 import { checkReferences, type Read } from "./references.js";

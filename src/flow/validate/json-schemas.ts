@@ -1,4 +1,4 @@
-import { isObject, type Json } from "../../json.js";
+import { isObject, type Json, spelt } from "../../json.js";
 import { quoted, suggest } from "../../text/near.js";
 import { compileRegex } from "../../text/regex.js";
 import type { Path } from "../problems.js";
@@ -39,7 +39,7 @@ function checkKeyword(keyword: string, value: Json, path: Path, report: Report):
     for (const [name, item] of Object.entries(value)) checkKeywords(item, [...path, name], report);
   } else if (keyword === "type") {
     for (const type of [value].flat().filter((name) => !TYPES.includes(name as string))) {
-      const name = typeof type === "string" ? type : JSON.stringify(type);
+      const name = spelt(type);
       wrong(
         `${quoted(name)} is not a type. ${type === null ? 'Put "null" in quotes.' : suggest(name, TYPES)}`,
       );

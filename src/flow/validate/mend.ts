@@ -1,23 +1,15 @@
-import { isObject, type Json, type JsonObject } from "../../json.js";
+import { isObject, type Json, type JsonObject, valueAt } from "../../json.js";
 import type { Path, Problem } from "../problems.js";
 import { flowSchema } from "../schema.js";
 import { shapeProblems } from "../shape.js";
+import { HOOKS } from "../steps.js";
 import { MOST_PROBLEMS, type Report } from "./report.js";
 
 const MOST_ROUNDS = 8;
-const STEP_LISTS: Path = ["steps", "default", "fallback", "on_complete", "on_error", "finally"];
+const STEP_LISTS: Path = ["steps", "default", "fallback", ...HOOKS];
 const STAND_INS = new Map<unknown, Json>(
   Object.entries({ name: "unnamed", steps: [], cases: [], in: [], max: 1, question: "?", instruction: "?" }),
 );
-
-export function valueAt(data: unknown, path: Path): Json | undefined {
-  let value = data as Json | undefined;
-  for (const key of path) {
-    const holds = typeof value === "object" && value !== null && Object.hasOwn(value, key);
-    value = holds ? (value as JsonObject)[key] : undefined;
-  }
-  return value;
-}
 
 /** Takes the wrong value out, leaving every list's positions as they are. Gives the path that changed. */
 function mend(data: JsonObject, { path, code }: Problem, serial: number): Path {

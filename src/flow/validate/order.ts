@@ -1,6 +1,6 @@
 import { quoted, suggest } from "../../text/near.js";
 import type { Path } from "../problems.js";
-import { jumpsOf } from "../steps.js";
+import { HOOKS, jumpsOf } from "../steps.js";
 import { type Mask, nth, type Outline, type Place, type StepList } from "./outline.js";
 import type { Report } from "./report.js";
 
@@ -95,7 +95,7 @@ function surroundings({ lists }: Outline, list: StepList, cases: (owner: Place) 
     return { before: owner.before, after: owner.after, apart: owner.apart | others };
   }
   const top = (...roles: string[]): Mask => spanOf(lists.filter((other) => roles.includes(other.role)));
-  if (role === "steps") return { before: 0n, after: top("on_complete", "on_error", "finally"), apart: 0n };
+  if (role === "steps") return { before: 0n, after: top(...HOOKS), apart: 0n };
   if (role === "finally") return { before: top("steps", "on_complete", "on_error"), after: 0n, apart: 0n };
   return { before: top("steps"), after: top("finally"), apart: top("on_complete", "on_error") & ~list.span };
 }

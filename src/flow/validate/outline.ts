@@ -1,7 +1,7 @@
 import { LIMITS } from "../../limits.js";
 import { quoted } from "../../text/near.js";
 import type { Path } from "../problems.js";
-import { errorCasesOf, STEP_KINDS } from "../steps.js";
+import { errorCasesOf, HOOKS, type Hook, STEP_KINDS } from "../steps.js";
 import type { FlowDefinition, Step } from "../types.js";
 import type { Report } from "./report.js";
 
@@ -10,10 +10,8 @@ export type Mask = bigint;
 
 export const TOO_MANY_STEPS = `The flow has more than the limit of ${LIMITS.flowSteps.toLocaleString("en-US")} steps. Use a loop or child flows.`;
 
-const HOOKS = ["on_complete", "on_error", "finally"] as const;
-
 export interface StepList {
-  role: "steps" | (typeof HOOKS)[number] | "case" | "each" | "repeat" | "branch" | "fallback";
+  role: "steps" | Hook | "case" | "each" | "repeat" | "branch" | "fallback";
   places: Place[];
   byId: Map<string, Place>;
   /** The step that holds it. */

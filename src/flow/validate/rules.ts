@@ -4,9 +4,10 @@ import { isObject, nestsDeeperThan } from "../../json.js";
 import { LIMITS } from "../../limits.js";
 import { quoted, suggest } from "../../text/near.js";
 import { compileRegex } from "../../text/regex.js";
+import { isTimeZone } from "../../text/zones.js";
 import { parseDuration } from "../duration.js";
 import type { Path } from "../problems.js";
-import { choicesOf, errorCasesOf, questionOf } from "../steps.js";
+import { choicesOf, errorCasesOf, questionOf, STEP_KINDS } from "../steps.js";
 import { hasPlaceholder } from "../template.js";
 import { parseTime } from "../time.js";
 import type { Fields, FlowDefinition, JsonSchema, Question, SwitchStep, Trigger } from "../types.js";
@@ -19,6 +20,7 @@ import type { Site } from "./sites.js";
 // The rules that need nothing but the value itself and the keys beside it.
 
 const SLOT = /\{([^{}]*)\}/g;
+const TAKE_WITH = ["action", "flow", "agent"];
 const MAY_BE_ZERO = ["wait", "retry.delay", "retry.max_delay"];
 
 function checkSite({ reading, value, path, key }: Site, report: Report): void {
@@ -100,9 +102,7 @@ function checkSwitch({ on, cases }: SwitchStep["switch"], path: Path, report: Re
 }
 
 function checkStep({ step, path }: Place, report: Report): void {
-  const other = ["approval", "ask", "task", "set", "wait", "switch", "each", "repeat", "parallel"].find(
-    (kind) => kind in step,
-  );
+  const other = STEP_KINDS.find((kind) => kind in step && !TAKE_WITH.includes(kind));
   if ("with" in step && other) {
     const fix = other === "task" ? "Indent it under task" : "Remove it";
     report.error(
@@ -148,9 +148,7 @@ function checkTrigger(flow: FlowDefinition, trigger: Trigger, path: Path, report
     }
     return;
   }
-  try {
-    new Intl.DateTimeFormat("en", { timeZone: trigger.timezone });
-  } catch {
+  if (!isTimeZone(trigger.timezone ?? "UTC")) {
     report.error(
       [...path, "timezone"],
       "invalid_value",
@@ -179,7 +177,7 @@ function checkTrigger(flow: FlowDefinition, trigger: Trigger, path: Path, report
   report.attempt([...path, "inputs"], () => checkFields(flow.inputs, trigger.inputs, checking));
 }
 
-function checkFlow(flow: FlowDefinition, report: Report): void {
+function checkTop(flow: FlowDefinition, report: Report): void {
   if (flow.steps.length === 0)
     report.error(["steps"], "invalid_value", "A flow needs at least one step. Add one.");
   const inputs = flow.inputs ?? {};
@@ -212,5 +210,5 @@ function checkFlow(flow: FlowDefinition, report: Report): void {
 export function checkRules({ flow, places }: Outline, sites: Site[], report: Report): void {
   for (const site of sites) checkSite(site, report);
   for (const place of places) checkStep(place, report);
-  checkFlow(flow, report);
+  checkTop(flow, report);
 }

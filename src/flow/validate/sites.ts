@@ -1,6 +1,5 @@
-import type { Json } from "../../json.js";
+import { type Json, valueAt } from "../../json.js";
 import type { Path } from "../problems.js";
-import { valueAt } from "./mend.js";
 import type { Outline, Place } from "./outline.js";
 
 /** How a key's value is read when the flow runs. */

@@ -12,7 +12,7 @@ const TOKEN = new RegExp(
   "g",
 );
 
-/** `secrets` and `loop` are for placeholders alone. */
+/** `secrets` is for placeholders alone. */
 const isVariable = (name: string) => ROOTS.includes(name) && name !== "secrets";
 
 export function fromCel(source: string, paths: Paths): string {

@@ -10,6 +10,8 @@ const DEEPEST = 100;
 const TOKEN =
   /\s+|\/\/.*|\/\*[\s\S]*?\*\/|(\$\{\{[^{}]*\}\}|\d[\d_]*(?:\.\d+)?(?:e[-+]?\d+)?|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`|not\s+(?:in|contains|startsWith|endsWith|matches)\b|#?[A-Za-z_]\w*|\?\?|\?\.|\.\.|\*\*|[=!<>]=|&&|\|\||[\s\S])/g;
 
+/** Any other name is an input's. */
+const EXPR_ROOTS = ROOTS.filter((root) => root !== "loop" && root !== "secrets");
 const TEXT_TESTS = ["contains", "startsWith", "endsWith", "matches"];
 /** Weakest first. */
 const LEVELS = [
@@ -215,7 +217,7 @@ class Parser {
     if (this.lets.includes(name)) return { cel: `let_${name}` };
     const fixed = name === "data" ? this.data : CONSTANTS.get(name);
     if (fixed) return { cel: fixed };
-    if (!ROOTS.slice(0, 5).includes(name)) return { cel: member("inputs", name), path: true };
+    if (!EXPR_ROOTS.includes(name)) return { cel: member("inputs", name), path: true };
     const keys: Key[] = [name];
     for (;;) {
       const [link, key] = [this.peek(), this.peek(1)];
