@@ -15,7 +15,7 @@ import { type Call, send, type Target, Unreached } from "./request.js";
 
 /** For a service that is starting or restarting, or another command that is about to end. */
 const PATIENCE_MS = 60_000;
-const EXPLAIN_AFTER_MS = 5_000;
+const EXPLAIN_AFTER_MS = 2_000;
 const TRY_EVERY_MS = 100;
 const MOST_TRIES = 20;
 const GREETING_MS = 15_000;

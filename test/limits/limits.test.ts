@@ -1,5 +1,7 @@
+import { truncateSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
-import { PEOPLE, settings } from "../support/app.js";
+import { PEOPLE, settings, writeFiles } from "../support/app.js";
 import { spawnService } from "../support/service.js";
 
 // Each limit just below and far above, against a real process with a small heap. A limit that let
@@ -17,6 +19,7 @@ async function cappedService(heapMb = 256) {
   const headers = { "content-type": "application/json", "x-countersign-user": "cfo" };
   return {
     ...service,
+    env,
     define: async (source) => (await service.post("/api/flows", { source, overwrite: true }, "cfo")).body,
     async send(path, body) {
       const response = await fetch(service.url + path, { method: "POST", headers, body });
@@ -40,8 +43,7 @@ const refused = (pattern) => ({ detail: expect.stringMatching(pattern) });
 const failed = (code) => ({ status: "failed", error: { code } });
 const COMPLETED = { status: "completed" };
 
-test("requests: size, nesting and a chat message", async () => {
-  const service = await cappedService();
+async function tryRequests(service) {
   const start = (value) => `{"flow":"echo","inputs":{"value":${value}}}`;
   const nested = (depth) => start("[".repeat(depth) + "]".repeat(depth));
   const chat = (length) => JSON.stringify({ session_id: "s", message: "a".repeat(length) });
@@ -52,11 +54,9 @@ test("requests: size, nesting and a chat message", async () => {
   expect(await service.send("/api/runs", nested(400_000))).toMatchObject(refused(/64/));
   expect(await service.send("/chat", chat(16_000))).toMatchObject(COMPLETED);
   expect(await service.send("/chat", chat(900_000))).toMatchObject(refused(/16,?000/));
-  await service.isWell();
-}, 120_000);
+}
 
-test("flow files: steps, nesting and aliases", async () => {
-  const service = await cappedService();
+async function tryFlowFiles(service) {
   const chain = (length) => Array.from({ length }, (_, i) => ({ id: `s${i}`, set: i }));
   const nest = (depth) =>
     depth === 1 ? [{ id: "leaf", set: 1 }] : [{ id: `n${depth}`, each: { in: [1], steps: nest(depth - 1) } }];
@@ -74,6 +74,25 @@ test("flow files: steps, nesting and aliases", async () => {
     refused(/limit of 524,288/),
   );
   expect(await service.define(bomb)).toMatchObject(refused(/Aliases/));
+  const shared = `name: shared\nvars: { a: &a ${"a".repeat(0.49 * MB)}, b: [*a, *a, *a, *a] }\nsteps: [{ id: go, set: 1 }]`;
+  expect(await service.define(shared)).toMatchObject({ name: "shared" });
+
+  const { FLOWS_DIR } = service.env;
+  const near = "name: near\nsteps: [{ id: go, set: 1 }]\n#".padEnd(MB, "a");
+  writeFiles(FLOWS_DIR, { "near.yaml": near, "far.yaml": "" });
+  truncateSync(join(FLOWS_DIR, "far.yaml"), 1024 * MB);
+  await expect
+    .poll(async () => (await service.get("/api/flows", "cfo")).body)
+    .toMatchObject({
+      flows: expect.arrayContaining([expect.objectContaining({ name: "near" })]),
+      problems: [{ message: expect.stringMatching(/far.yaml is over the limit of 1 MB/) }],
+    });
+}
+
+test("requests by size, nesting and message; flow files by size, steps, nesting and aliases", async () => {
+  const service = await cappedService();
+  await tryRequests(service);
+  await tryFlowFiles(service);
   await service.isWell();
 }, 120_000);
 
@@ -89,7 +108,7 @@ test("runs: loops, outputs, patterns and the whole", async () => {
     service.run([repeatSaving(power, "${{ vars.text + vars.text }}"), ...steps], { vars: { text: "a" } });
   const copies = (count) => ({ id: "give", set: Array(count).fill("${{ vars.text }}") });
 
-  expect((await service.run([loop("all", "range(100000)")])).steps.all.output.iterations).toBe(100_000);
+  expect((await service.run([loop("all", "range(100000)", [])])).steps.all.output.iterations).toBe(100_000);
   expect(await service.run([loop("all", "range(100000) + range(100000)")])).toMatchObject(
     failed("loop_too_long"),
   );

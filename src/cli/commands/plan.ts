@@ -20,6 +20,8 @@ interface PlanOptions extends Following {
 async function save(cli: Cli, runId: string, options: PlanOptions): Promise<number> {
   const { name, overwrite } = options;
   const api = await cli.connectAsPerson(options);
+  // The route answers once the admins have been asked, and that is a step which has to run.
+  await api.drive();
   const saved = await api.post<z.infer<typeof WireChange>>(path`/api/plans/${runId}/save`, {
     name,
     overwrite,
