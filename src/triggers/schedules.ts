@@ -203,7 +203,12 @@ export function createSchedules(core: Core): Schedules {
     await store.transaction(async (tx) => {
       await tx.lock(SCHEDULES);
       const wanted = declared(core);
-      for (const stored of (await readAll(tx)).filter(({ source }) => source === "file")) {
+      // A node without the flows folder sees no file's flow, and must not take its schedules for gone.
+      const seen = [...core.flows.entries(), ...core.flows.entries({ deleted: true })].map(
+        ({ name }) => name,
+      );
+      for (const stored of await readAll(tx)) {
+        if (stored.source !== "file" || !seen.includes(stored.flow)) continue;
         const spec = wanted.get(stored.id);
         wanted.delete(stored.id);
         if (!spec) await remove(tx, stored);

@@ -269,6 +269,10 @@ describe("schedules", () => {
     expect((await change({ paused: true })).body.next_times).toEqual([]);
     writeFiles(desk.env.FLOWS_DIR, { "report.yaml": report([{ cron: "0 12 * * *", run_as: "employee" }]) });
     await expect.poll(list).toMatchObject([{ cron: "0 12 * * *", paused: true }]);
+    const { FLOWS_DIR } = desk.env;
+    await desk.restart(() => Object.assign(desk.env, { FLOWS_DIR: join(FLOWS_DIR, "absent") }));
+    await desk.restart(() => Object.assign(desk.env, { FLOWS_DIR }));
+    expect(await list()).toMatchObject([{ paused: true }]);
     await desk.restart(() => writeFiles(desk.env.FLOWS_DIR, { "report.yaml": report([]) }));
     expect(await list()).toEqual([]);
   });
