@@ -23,7 +23,7 @@ const WORK = {
 const MARK = { id: "mark", action: "fs.append", with: { path: "marks", content: "x" } };
 
 function workshop(files) {
-  const env = settings({ files, env: { SHELL_ALLOW: "sh", LOG_LEVEL: "error" } });
+  const env = settings({ files, env: { SHELL_ALLOW: "sh", LOG_LEVEL: "error", VAULT_KEY: 'pass"phrase' } });
   const folder = join(env.DATA_DIR, "files");
   const read = (name) => (existsSync(join(folder, name)) ? readFileSync(join(folder, name), "utf8") : "");
   return {
@@ -39,7 +39,7 @@ function workshop(files) {
 
 test("serve says what is connected, outlives a stray rejection, stands alone and finishes what is in hand", async () => {
   const stray =
-    'export default { description: "Careless.", run() { console.log("chatter"); Promise.reject(new Error("stray")); return {}; } };';
+    'export default { description: "Careless.", run() { console.log("chatter"); Promise.reject(new Error("stray " + process.env.VAULT_KEY)); return {}; } };';
   const { env, started, release, read } = workshop({
     "claim.yaml": CLAIM,
     "tools/careless.js": stray,
@@ -53,7 +53,7 @@ test("serve says what is connected, outlives a stray rejection, stands alone and
     );
   const { run_id } = (await service.post("/api/runs?wait=0", { flow: "job" })).body;
   await started();
-  await expect.poll(() => service.output.stderr).toMatch(/chatter[\s\S]*stray/);
+  await expect.poll(() => service.output.stderr).toMatch(/chatter[\s\S]*stray \[secret\]/);
 
   const countersign = shell(env);
   expect(await countersign("serve")).toMatchObject({
