@@ -14,17 +14,26 @@ export async function readStdin({ io }: Cli): Promise<string> {
   return decodeText(await buffer(io.stdin), "Standard input", LIMITS.bodyBytes);
 }
 
-/** JSON.parse turns 1e999 into Infinity, which would be sent as null. */
-function parseJson(text: string): Json {
+/** JSON.parse would round a long id, and turn 1e999 into Infinity, which is sent as null. */
+function parseExactly(text: string): Json {
   return JSON.parse(text, (_key, value) => {
-    if (typeof value === "number" && !Number.isFinite(value)) throw new Error("A number is too large");
-    return value;
+    if (typeof value !== "number" || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
+    throw new Error("A number has too many digits to be exact. Make it text");
   });
 }
 
-export function jsonIn(text: string): Json | undefined {
+/** What follows "is not valid JSON". The parser gives an offset, or else quotes some lines. */
+function faultIn(text: string, error: unknown): string {
+  const message = messageOf(error);
+  const offset = / at position (\d+)/.exec(message)?.[1];
+  const line = offset && text.includes("\n") && text.slice(0, Number(offset)).split("\n").length;
+  const why = message.replace(/( in JSON)? at position .*| is not valid JSON$/s, "").replace(/\s+/g, " ");
+  return `${line ? ` at line ${line}` : ""}. ${why.slice(0, 200)}.`;
+}
+
+export function exactJsonIn(text: string): Json | undefined {
   try {
-    return parseJson(text);
+    return parseExactly(text);
   } catch {
     return undefined;
   }
@@ -34,13 +43,13 @@ export function jsonIn(text: string): Json | undefined {
 export async function readJson(cli: Cli, given: string, what: string): Promise<Json> {
   const file = given.startsWith("@") ? given.slice(1) : undefined;
   const text = !file ? given : await (file === "-" ? readStdin(cli) : readTextFile(file, LIMITS.bodyBytes));
+  const name = file && file !== "-" ? file : what;
+  if (text.trim() === "") badUsage(`${name} is empty. Give it JSON, such as {"amount": 200}.`);
   try {
-    return parseJson(text);
+    return parseExactly(text);
   } catch (error) {
     const fix = file ? "" : ` Put it in single quotes, as in '{"amount": 200}', or in a file: @values.json.`;
-    return badUsage(
-      `${file && file !== "-" ? file : what} is not valid JSON. ${messageOf(error).slice(0, 200)}.${fix}`,
-    );
+    return badUsage(`${name} is not valid JSON${faultIn(text, error)}${fix}`);
   }
 }
 
@@ -55,7 +64,8 @@ export async function readValue(schema: JsonSchema, text: string, timeZone: stri
   const isDate = schema.format === "date" || schema.format === "date-time";
   if (types.includes("string") && !isDate && !schema.enum) return text;
   if (Array.isArray(schema.enum) && schema.enum.includes(text)) return text;
-  const json = jsonIn(text);
+  // As JSON, 1.200 is 1.2. As money, it is 1200 in much of the world.
+  const json = schema.format === "money" ? undefined : exactJsonIn(text);
   const fits = types.includes("array") ? Array.isArray(json) : !types.includes("string");
   if (json !== undefined && fits) return json;
 

@@ -25,7 +25,9 @@ export function pathText(path: Path): string {
 /** `file:line:column: message`, which editors and terminals turn into a link. */
 export function formatProblem({ file, line, column, path, severity, message }: Problem): string {
   const place = line === undefined ? [file, pathText(path)] : [file, line, column];
-  const parts = [place.filter(Boolean).join(":"), severity === "warning" && severity, message];
+  const where = place.filter(Boolean).join(":");
+  // A file that cannot be read at all is named by the message itself.
+  const parts = [!message.startsWith(`${where} `) && where, severity === "warning" && severity, message];
   return parts.filter(Boolean).join(": ");
 }
 

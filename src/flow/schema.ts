@@ -60,7 +60,7 @@ const retry = z.strictObject({
 
 const side = z.enum(["before", "after"]);
 
-const WHOLE_OR_ALL = "must be a whole number or all";
+const WHOLE_OR_ALL = "must be all, or a whole number without quotes";
 
 export const approval = z.strictObject({
   title: text.optional(),

@@ -31,6 +31,8 @@ function wanted(types: string[], input: unknown): string {
   if (input === null) return `is empty. Give it ${expected}, or remove it`;
   let fix = "";
   if (types.includes("string") && typeof input !== "object") fix = ". Put it in quotes";
+  else if (typeof input === "string" && /^(-?\d+|true|false)$/.test(input) && !types.includes("array"))
+    fix = ". Remove the quotes";
   else if (types.includes("array")) fix = '. Write [a, b], or start each item with "- "';
   else if (types.includes("object")) fix = ". Write keys and values under it";
   return `must be ${expected}, not ${kindName(input)}${fix}`;

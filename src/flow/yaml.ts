@@ -128,11 +128,22 @@ class Reader {
     return root;
   }
 
+  /** As in `title: Order #${{ inputs.id }}` or `Room #4`. A comment has a space after its mark. */
+  private isCutShort({ range }: Scalar): boolean {
+    const end = range?.[1] ?? 0;
+    return /^ #(\d|\$\{)/.test(this.text.slice(end, end + 4));
+  }
+
   private scalar(node: Scalar): Json {
     const { value, source = "" } = node;
     this.size += source.length;
     // YAML reads `if: ! done` as the text "done".
     if (node.tag === "!") return this.report(node, "YAML drops this !. Put the whole value in quotes.");
+    if (node.type === "PLAIN" && typeof value === "string" && this.isCutShort(node))
+      return this.report(
+        node,
+        "YAML takes the # for a comment, and drops the rest. Put the whole value in quotes.",
+      );
     if (typeof value !== "number") return value as Json;
     // As numbers, an account 00123 would lose its zeros and a long id its last digits.
     if (/^0\d+$/.test(source) || (/^[-+]?\d+$/.test(source) && !Number.isSafeInteger(value))) return source;

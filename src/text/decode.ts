@@ -3,7 +3,6 @@ import { CountersignError, messageOf } from "../errors.js";
 import { inMegabytes, MB } from "../limits.js";
 
 const DEFAULT_MAX_BYTES = 20 * MB;
-const SAVE_AS_UTF8 = 'Save it as UTF-8 (in a spreadsheet: "CSV UTF-8").';
 
 /** By their first bytes, read as Latin-1. */
 const NOT_TEXT: [start: string, what: string][] = [
@@ -23,6 +22,11 @@ const OTHER_CODE_PAGE = /\ufffd|[^\p{ASCII}\s]{4}|[a-z][ŽŸŠŒ‚ƒˆ¹³][a-z
 
 function refuse(fileName: string, problem: string): never {
   throw new CountersignError("invalid", "unreadable_file", `${fileName} ${problem}`);
+}
+
+function refuseEncoding(fileName: string, problem: string): never {
+  const choice = /\.[ct]sv$/i.test(fileName) ? ' (in a spreadsheet: "CSV UTF-8")' : "";
+  refuse(fileName, `${problem}. Save it as UTF-8 text${choice}.`);
 }
 
 function checkSize(size: number, fileName: string, maxBytes: number): void {
@@ -60,19 +64,19 @@ function fromWindows1252(bytes: Buffer, fileName: string): string {
   const doubt = text.search(OTHER_CODE_PAGE);
   if (doubt < 0) return text;
   const line = text.slice(0, doubt).split(/\r\n?|\n/).length;
-  return refuse(fileName, `is neither UTF-8 nor Windows-1252 text (see line ${line}). ${SAVE_AS_UTF8}`);
+  return refuseEncoding(fileName, `is neither UTF-8 nor Windows-1252 text (see line ${line})`);
 }
 
 function characters(bytes: Buffer, fileName: string): string {
   const start = bytes.toString("latin1", 0, 8);
   const known = NOT_TEXT.find(([magic]) => start.startsWith(magic));
-  if (known) refuse(fileName, `is ${known[1]}, which cannot be read as plain text. ${SAVE_AS_UTF8}`);
+  if (known) refuseEncoding(fileName, `is ${known[1]}, which cannot be read as plain text`);
   const order = utf16Order(bytes);
-  if (order) return strictly(order, bytes) ?? refuse(fileName, `is damaged UTF-16 text. ${SAVE_AS_UTF8}`);
-  if (bytes.includes(0)) refuse(fileName, `holds binary data, not text. ${SAVE_AS_UTF8}`);
+  if (order) return strictly(order, bytes) ?? refuseEncoding(fileName, "is damaged UTF-16 text");
+  if (bytes.includes(0)) refuseEncoding(fileName, "holds binary data, not text");
   const utf8 = strictly("utf-8", bytes);
   if (utf8 !== undefined) return utf8;
-  if (start.startsWith("\xef\xbb\xbf")) refuse(fileName, `is damaged UTF-8 text. ${SAVE_AS_UTF8}`);
+  if (start.startsWith("\xef\xbb\xbf")) refuseEncoding(fileName, "is damaged UTF-8 text");
   return fromWindows1252(bytes, fileName);
 }
 

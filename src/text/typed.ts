@@ -41,8 +41,11 @@ function readList(items: JsonObject, text: string, when: When): Typed {
   const json = typedJson(text);
   if (Array.isArray(json)) return { ok: true, value: json };
   const value: Json[] = [];
-  // Between two digits a comma belongs to the number.
-  for (const item of text.split(/[;\n]|,(?!\d)|(?<!\d),/).filter((entry) => entry.trim())) {
+  // Between two digits a comma belongs to the number, as long as something else parts the items.
+  const written = text.split(/[;\n]|,(?!\d)|(?<!\d),/).filter((entry) => entry.trim());
+  if (written.length === 1 && /^[\d.]+(,[\d.]+)+$/.test(short(text)))
+    return ask(`Is ${quoted(text)} one item or several? Put a space after each comma, or leave it out.`);
+  for (const item of written) {
     const read = readTyped(items, item, when);
     if (!read.ok) return read;
     value.push(read.value);

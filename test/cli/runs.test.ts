@@ -367,6 +367,7 @@ test("a plan is printed, approved, run and saved as a flow", async () => {
   expect(asked).toMatchObject({ code: 3, stdout: expect.stringContaining("flow: claim") });
   const { json } = await countersign(`decide ${asked.stdout.match(/\bt_\w+/)[0]} approve --as lead --json`);
   const saving = await countersign(`plan --save ${json.run_id} --name small_claim --as employee --json`);
+  expect(saving.json.status).toBe("waiting");
   await countersign(`decide ${saving.json.ticket_id} approve --as cfo`);
   expect((await countersign("run small_claim --as employee")).code).toBe(0);
 });
@@ -398,7 +399,8 @@ test("mistakes get one message and exit code 2", async () => {
     ["run absent.yaml", "absent.yaml does not exist"],
     ["run claim --inputs {amount:1}", "--inputs is not valid JSON"],
     ["run claim --inputs [1]", "must be a JSON object"],
-    ['run claim --inputs {"amount":1e999}', "too large"],
+    ['run claim --inputs {"amount":1e999}', "too many digits"],
+    ['run claim --inputs {"amount":12345678901234567890}', "too many digits"],
     ["run claim -i amount", "must be name=value"],
     ["run claim -i amount=€50", "without its currency"],
     ["run claim -i amount=-5", "amount"],
@@ -419,6 +421,28 @@ test("mistakes get one message and exit code 2", async () => {
   expect((await countersign("run claim --json")).json).toMatchObject({
     fields: { amount: expect.any(String) },
   });
+});
+
+test("typed inputs are never misread, and a wrong inputs file is named by line", async () => {
+  const order = {
+    name: "order",
+    inputs: { price: { type: "number", format: "money", default: 1 }, account: { default: null } },
+    steps: [{ id: "go", set: 1 }],
+  };
+  const countersign = shell(settings({ files: { "order.json": order } }), {
+    "comma.json": '{\n  "price": 5,\n}',
+    "word.json": '{\n  "price": NaN\n}',
+    "empty.json": "",
+  });
+  const { json } = await countersign("run order -i price=1200.5 -i account=12345678901234567890 --json");
+  expect(json.inputs).toEqual({ price: 1200.5, account: "12345678901234567890" });
+  for (const [args, message] of [
+    ["-i price=1.200", "could mean 1200 or 1.2"],
+    ["-j @comma.json", /^comma.json is not valid JSON at line 3\. .*\n$/],
+    ["-j @word.json", /^word.json is not valid JSON\. .*NaN.*\n$/],
+    ["-j @empty.json", "empty.json is empty"],
+  ])
+    expect.soft((await countersign(`run order ${args}`)).stderr).toMatch(message);
 });
 
 test("users' text cannot steer the terminal or pass for a line of ours", async () => {

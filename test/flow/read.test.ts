@@ -88,6 +88,21 @@ reply: Paid \${{ steps.pya.output }}
   ]);
 });
 
+test.each([
+  ["reply: Order #${{ run.id }}", /takes the # for a comment/],
+  ["description: Book room #4", /takes the # for a comment/],
+  ['additional_inputs: "true"', /must be true or false, not text. Remove the quotes/],
+  ["reply: ${{ 1\u00a0+ 1 }}", /non-breaking/],
+  [
+    "finally: [{ id: f, switch: { on: inputs.note, cases: [{ when: “home”, steps: [] }] } }]",
+    /warning: The curly quotes are part of the value “home”/,
+  ],
+  ["description: Book a room # 4 is best\nreply: Done #todo", /^$/],
+])("what an editor or YAML does to %j is pointed out", (top, message) => {
+  const { errors, warnings } = checkFlow(source(PAY, top), context);
+  expect([...errors, ...warnings].map(formatProblem).join()).toMatch(message);
+});
+
 describe("validation", () => {
   test.each([
     ["no kind", "{ id: a }", "step_kind"],

@@ -4,7 +4,7 @@ import type { Connection } from "../connection.js";
 import { badUsage, EXIT, exitForRun } from "../exit.js";
 import { carryOn, type Following, follow, getRun, report, runIdOf } from "../follow.js";
 import { path } from "../request.js";
-import { jsonIn, readJson, readObject, readPairs } from "../values.js";
+import { exactJsonIn, readJson, readObject, readPairs } from "../values.js";
 
 // What can be done to a run besides deciding its tickets.
 
@@ -43,7 +43,7 @@ export async function signal(
   if (name === undefined)
     return control(cli, id, "signal", { data: await readObject(cli, options.data, "--data") }, options);
   const payload =
-    text && (/^[@{]/.test(text) ? await readJson(cli, text, "The payload") : (jsonIn(text) ?? text));
+    text && (/^[@{]/.test(text) ? await readJson(cli, text, "The payload") : (exactJsonIn(text) ?? text));
   return control(cli, id, "signal", { name, payload }, options);
 }
 

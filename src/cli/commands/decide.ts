@@ -7,7 +7,7 @@ import type { Connection } from "../connection.js";
 import { badUsage } from "../exit.js";
 import { carryOn, type Following, getTicket } from "../follow.js";
 import { path } from "../request.js";
-import { fieldsIn, jsonIn, readJson, readObject, readPairs, readValue } from "../values.js";
+import { exactJsonIn, fieldsIn, readJson, readObject, readPairs, readValue } from "../values.js";
 
 interface DecideOptions extends Following {
   reason?: string;
@@ -79,7 +79,7 @@ async function readAnswer(
   ticket: WireTicket | undefined,
 ): Promise<Json> {
   const { choices, schema }: Partial<WireCard["form"]> = ticket?.card.form ?? {};
-  const json = jsonIn(text);
+  const json = exactJsonIn(text);
   if (typeof json === "string") return json;
   if (choices) return text;
   // Free text may start with @ or be a number, and is still text.

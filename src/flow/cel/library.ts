@@ -27,6 +27,7 @@ export function isStandard(name: string, method: boolean, argumentCount: number)
 
 const SLIPS: [RegExp, string][] = [
   [/[‘’“”„]/, "Use straight quotes, not curly ones"],
+  [/[\u00a0\u2000-\u200b\u202f\u3000]/, "Replace the non-breaking or wide spaces with ordinary ones"],
   [/[=!]==/, "Compare with == or !="],
   [/[^=!<>]=[^=]/, "Compare with =="],
   [/\b(and|or|not)\b/i, "Write && for and, || for or, and ! for not"],

@@ -1,13 +1,13 @@
 import { Cron } from "croner";
 import { messageOf } from "../../errors.js";
-import { isObject, nestsDeeperThan } from "../../json.js";
+import { isObject, nestsDeeperThan, spelt } from "../../json.js";
 import { LIMITS } from "../../limits.js";
 import { quoted, suggest } from "../../text/near.js";
 import { compileRegex } from "../../text/regex.js";
 import { isTimeZone } from "../../text/zones.js";
 import { parseDuration } from "../duration.js";
 import type { Path } from "../problems.js";
-import { choicesOf, errorCasesOf, questionOf, STEP_KINDS } from "../steps.js";
+import { choicesOf, errorCasesOf, listOf, questionOf, STEP_KINDS } from "../steps.js";
 import { hasPlaceholder } from "../template.js";
 import { parseTime } from "../time.js";
 import type { Fields, FlowDefinition, JsonSchema, Question, SwitchStep, Trigger } from "../types.js";
@@ -22,6 +22,16 @@ import type { Site } from "./sites.js";
 const SLOT = /\{([^{}]*)\}/g;
 const TAKE_WITH = ["action", "flow", "agent"];
 const MAY_BE_ZERO = ["wait", "retry.delay", "retry.max_delay"];
+
+/** Curly quotes are no quotes to YAML, so a name or a case inside them would never match. */
+function checkQuotes({ value, path }: Site, report: Report): void {
+  for (const text of listOf(value).filter(
+    (item) => typeof item === "string" && /^[“‘„].*[”’“]$/.test(item),
+  )) {
+    const message = `The curly quotes are part of the value ${spelt(text)}. Use straight ones.`;
+    report.warn(path, "curly_quotes", message);
+  }
+}
 
 function checkSite({ reading, value, path, key }: Site, report: Report): void {
   if (reading === "plain" && hasPlaceholder(JSON.stringify(value))) {
@@ -208,7 +218,10 @@ function checkTop(flow: FlowDefinition, report: Report): void {
 }
 
 export function checkRules({ flow, places }: Outline, sites: Site[], report: Report): void {
-  for (const site of sites) checkSite(site, report);
+  for (const site of sites) {
+    checkSite(site, report);
+    if (site.reading === "plain" || site.reading === "people") checkQuotes(site, report);
+  }
   for (const place of places) checkStep(place, report);
   checkTop(flow, report);
 }
