@@ -3,7 +3,7 @@ import { CONVERSATIONS, type Conversation, Editing } from "./agent/conversation/
 import { hasEnded } from "./agent/outcome.js";
 import { removeCopies } from "./approvals/copies.js";
 import type { Base } from "./core.js";
-import { RUN_KEYS } from "./engine/engine.js";
+import { RUN_KEYS } from "./engine/run-keys.js";
 import type { Run } from "./engine/types.js";
 import { timeOf } from "./ids.js";
 import { eachItem } from "./store/paging.js";

@@ -2,14 +2,16 @@ import type { Ending, Engine, Run } from "../engine/types.js";
 import type { Actor, Directory } from "../people/types.js";
 import { absences } from "./away.js";
 import { cardOf } from "./card.js";
+import { comment } from "./comment.js";
 import { decide, isInvolved } from "./decide.js";
 import { deliver } from "./delivery.js";
 import { describeEnding, outcomeOf } from "./ending.js";
 import { nameOn } from "./format.js";
+import { reassign, setAway } from "./hand-over.js";
 import type { CardOutbox } from "./outbox.js";
 import { allowsRequester, rosterOf } from "./policy.js";
 import { refuse, unknownTicket } from "./refusals.js";
-import { comment, handleTicketJobs, reassign, setAway } from "./routing.js";
+import { handleTicketJobs } from "./routing.js";
 import type { TicketDeps } from "./tickets.js";
 import { ANYONE, type Approvals, type RequestStatus, type Ticket } from "./types.js";
 

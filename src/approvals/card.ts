@@ -1,5 +1,5 @@
 import type { Config } from "../config.js";
-import type { Engine, Run, RunView } from "../engine/types.js";
+import type { Engine, Run } from "../engine/types.js";
 import { textOf } from "../flow/expression.js";
 import { walkSteps } from "../flow/steps.js";
 import type { FlowDefinition } from "../flow/types.js";
@@ -7,8 +7,9 @@ import { isObject, type Json } from "../json.js";
 import type { Reader } from "../store/types.js";
 import { humanize } from "../text/humanize.js";
 import { oneLine, visible } from "../text/visible.js";
-import { awaited, formatFields, formatMoney, isMoney, nameOn, namesOn } from "./format.js";
+import { awaited, formatFields, nameOn, namesOn } from "./format.js";
 import { tapData } from "./taps.js";
+import { historyNote, recentRuns } from "./track-record.js";
 import type { Card, CardButton, TapAction, Ticket } from "./types.js";
 
 export interface CardDeps {
@@ -16,9 +17,6 @@ export interface CardDeps {
   reader: Reader;
   engine: Engine;
 }
-
-const HISTORY_DAYS = 30;
-const HISTORY_RUNS = 10;
 
 /** The one card. Nothing on it depends on the time of asking, so an unchanged ticket needs no update. */
 export async function cardOf({ config, reader, engine }: CardDeps, ticket: Ticket): Promise<Card> {
@@ -147,43 +145,6 @@ function notesOf(ticket: Ticket, flow: FlowDefinition): string[] {
       `Approvals: ${ticket.votes.length} of ${ticket.needed}${voters && ` (${voters})`}`,
     open && `${ticket.escalated ? "Escalated: waiting" : "Waiting"} for ${awaited(ticket)}`,
   ].filter((note) => typeof note === "string");
-}
-
-async function recentRuns(reader: Reader, engine: Engine, ticket: Ticket): Promise<RunView[]> {
-  const since = ticket.createdAt - HISTORY_DAYS * 86_400_000;
-  const filter = {
-    requester: ticket.requester,
-    flow: ticket.flow,
-    since,
-    after: ticket.rootId,
-    limit: HISTORY_RUNS,
-  };
-  return Promise.all((await reader.runs.list(filter)).items.map((run) => engine.view(run.id)));
-}
-
-function historyNote(runs: RunView[], flow: FlowDefinition): string[] {
-  if (runs.length === 0) return [];
-  const through = runs.filter((run) => run.status === "completed");
-  const totals = new Map<unknown, number>();
-  for (const { inputs } of through) {
-    const money = Object.keys(inputs).find((name) => isMoney(name, flow.inputs?.[name], inputs));
-    if (money) totals.set(inputs.currency, (totals.get(inputs.currency) ?? 0) + (inputs[money] as number));
-  }
-  const sums = [...totals]
-    .map(([currency, sum]) => formatMoney(Number(sum.toFixed(4)), currency as string))
-    .join(" and ");
-  const count = (...statuses: string[]): number => runs.filter((run) => statuses.includes(run.status)).length;
-  const parts = [
-    [through.length, `went through${sums && ` (${sums})`}`],
-    [count("waiting", "running"), "open"],
-    [count("rejected"), "rejected"],
-    [count("expired", "cancelled", "failed"), "ended otherwise"],
-  ].filter(([n]) => n !== 0);
-  const span =
-    runs.length === HISTORY_RUNS
-      ? `Their last ${HISTORY_RUNS} such requests`
-      : `Their last ${HISTORY_DAYS} days`;
-  return [`${span}: ${parts.map((part) => part.join(" ")).join(", ")}`];
 }
 
 const AFTERWARDS: Partial<Record<Run["status"], string>> = {

@@ -30,7 +30,7 @@ export function formatTime(ms: number, timeZone: string): string {
   return cached(`time:${timeZone}`, () => new Intl.DateTimeFormat("en-GB", options)).format(ms);
 }
 
-export function formatDate(iso: string): string {
+function formatDate(iso: string): string {
   return cached("date", () => new Intl.DateTimeFormat("en-GB", { ...DAY, timeZone: "UTC" })).format(
     Date.parse(iso),
   );

@@ -182,3 +182,9 @@ function endRecheck(state: RunState, outcome: Outcome): void {
   }
   for (const node of state.nodes.values()) if (node.phase !== "ended") schedule(state, node);
 }
+
+export function stopWaiting(node: Node): void {
+  node.effect = node.ticket = node.parked = node.deadline = node.wakeAt = undefined;
+  node.stopping = node.retrying = node.result = undefined;
+  if (node.child) node.child.fresh = false;
+}

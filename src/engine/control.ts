@@ -2,7 +2,6 @@ import { CountersignError } from "../errors.js";
 import { allSteps } from "../flow/steps.js";
 import { isObject } from "../json.js";
 import type { Actor } from "../people/types.js";
-import type { RunEvent } from "./events.js";
 import { leavesGate } from "./gates.js";
 import { endRun } from "./reducer.js";
 import type { Live, Session } from "./session.js";
@@ -118,16 +117,4 @@ function skippable(state: RunState, step: string | undefined): string {
   if (leavesGate(node))
     throw conflict("gate_cannot_be_skipped", `Skipping "${path}" would skip a gate. Retry the run instead.`);
   return path;
-}
-
-/** Just before whatever went wrong or ended the run. */
-export function defaultForkPoint(events: RunEvent[]): number {
-  const index = events.findIndex(
-    (event) =>
-      event.type === "run_ending" ||
-      event.type === "run_ended" ||
-      (event.type === "ticket_settled" && !["approved", "answered"].includes(event.settlement.outcome)) ||
-      (event.type === "step_ended" && event.outcome.status !== "completed" && event.jump === undefined),
-  );
-  return index < 0 ? events.length : index;
 }

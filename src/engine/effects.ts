@@ -34,6 +34,8 @@ type Ready = Omit<Invocation, "store" | "context"> & {
   context: Omit<Invocation["context"], "signal">;
   circuit?: string;
 };
+/** An action that runs in the transaction, and has a job only because it reads a secret. */
+type Inline = { action: InlineAction; input: Json; context: StepContext };
 
 /**
  * Performs an effect in three parts: a commit that marks it begun, the outside call, and a commit
@@ -87,6 +89,7 @@ export function effectHandler(deps: EffectDeps): JobHandler<EffectJob> {
   };
 }
 
+/** The first commit. Where the step reads secrets it is made twice, since they are resolved outside it. */
 async function begin(
   deps: EffectDeps,
   job: EffectJob,
@@ -103,40 +106,13 @@ async function begin(
     const doubted = node.effect?.begun || (careful && live.state.restored && !node.vouched);
     if (doubted) return finish(openTicket(at, "crash", crashRequest(at)));
     if (!secrets && secretsOf(step).length > 0) return secretsOf(step);
+    if (secrets instanceof Error) return finish(failure(secrets, masker({})).move(at));
 
-    const mask = masker(secrets instanceof Error ? {} : (secrets ?? {}));
-
-    let prepared: Ready | { action: InlineAction; input: Json; context: StepContext };
+    const mask = masker(secrets ?? {});
+    let prepared: Ready | Inline;
     try {
-      if (secrets instanceof Error) throw secrets;
       if (!action) throw unknownAction(deps.actions, actionNameOf(step));
-      const scope = scopeWith(scopeOf(live.state, node.block, at.world.now), { secrets });
-      const given = secrets ? actionInput(step, scope) : (node.input ?? {});
-      const context = stepContext(
-        live.run,
-        live.state,
-        node,
-        at.world.now,
-        partsOf(action, step, given, scope),
-      );
-      if (isInline(action)) prepared = { action, input: given, context };
-      else {
-        const input = checkedInput(action, given);
-        const circuit = action.circuit?.(input);
-        if (circuit) deps.circuits.check(circuit);
-        const more = {
-          attempt: node.attempts,
-          uses: step.uses ?? [],
-        };
-        prepared = {
-          action,
-          input,
-          mask,
-          circuit,
-          memo: new Map(node.memo),
-          context: { ...context, ...more },
-        };
-      }
+      prepared = prepare(deps, live, at, action, { secrets, mask });
     } catch (error) {
       return finish(failure(error, mask).move(at));
     }
@@ -159,6 +135,32 @@ async function begin(
     return error;
   });
   return begin(deps, job, whileCurrent, resolved);
+}
+
+/** Works out what the action is given. Throws where that is invalid, or its circuit is open. */
+function prepare(
+  { circuits }: EffectDeps,
+  { run }: Live,
+  { state, node, world }: At,
+  action: Action,
+  { secrets, mask }: { secrets?: Record<string, string>; mask: Invocation["mask"] },
+): Ready | Inline {
+  const step = node.step as ActionStep | AgentStep;
+  const scope = scopeWith(scopeOf(state, node.block, world.now), { secrets });
+  const given = secrets ? actionInput(step, scope) : (node.input ?? {});
+  const context = stepContext(run, state, node, world.now, partsOf(action, step, given, scope));
+  if (isInline(action)) return { action, input: given, context };
+  const input = checkedInput(action, given);
+  const circuit = action.circuit?.(input);
+  if (circuit) circuits.check(circuit);
+  return {
+    action,
+    input,
+    mask,
+    circuit,
+    memo: new Map(node.memo),
+    context: { ...context, attempt: node.attempts, uses: step.uses ?? [] },
+  };
 }
 
 function asksAfterCrash(action: Action, { step, input }: Node): boolean {

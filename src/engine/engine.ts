@@ -1,22 +1,21 @@
 import type { Catalog } from "../catalog/types.js";
 import type { Base } from "../core.js";
 import { CountersignError } from "../errors.js";
-import { allSteps } from "../flow/steps.js";
-import type { FlowDefinition } from "../flow/types.js";
 import { newRunId } from "../ids.js";
-import { digest, type JsonObject } from "../json.js";
+import type { JsonObject } from "../json.js";
 import type { Actor, People } from "../people/types.js";
 import type { Reader, Tx } from "../store/types.js";
 import type { Actions, Secrets } from "./action.js";
+import { audit } from "./audit.js";
 import { Circuits } from "./circuit.js";
-import { cancel, defaultForkPoint, isOnlyHalted, signal } from "./control.js";
+import { cancel, isOnlyHalted, signal } from "./control.js";
 import { Drive } from "./drive.js";
-import { checkStateEdit, reopenGates } from "./edits.js";
 import { effectHandler } from "./effects.js";
-import type { RunEvent } from "./events.js";
+import { fork } from "./fork.js";
 import { History } from "./history.js";
 import { parkKey } from "./invocation.js";
-import { attachmentsOf, opening, requesterOf } from "./opening.js";
+import { attachmentsOf, checkBreakpoints, opening, requesterOf } from "./opening.js";
+import { claimKey } from "./run-keys.js";
 import { EFFECT_JOB, type Live, type Session, type TicketDesk, WAKE_JOB } from "./session.js";
 import { type Engine, RUN_TOPIC, type RunObserver, type RunView, type StartRequest } from "./types.js";
 import { liveChildren, stepDetails, viewOf } from "./view.js";
@@ -31,7 +30,6 @@ export interface EngineDeps extends Base {
 }
 
 const EFFECTS_AT_ONCE = 256;
-export const RUN_KEYS = "run_keys";
 
 export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive } {
   const { store, clock, people, flows } = deps;
@@ -162,53 +160,9 @@ export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive }
         audit(session, live, "signal", actor, { signal: given.type === "signal" ? given.name : given.type });
       }),
 
-    async fork(runId, { at, inputs }, actor) {
+    async fork(runId, options, actor) {
       people.requireAdmin(actor, "fork a run");
-      const original = await history.run(store.read, runId);
-      const flow = await history.definition(store.read, original.definition);
-      const events = await store.read.streams.read<RunEvent>(runId);
-      const length = at ?? defaultForkPoint(events);
-      if (original.parent)
-        throw new CountersignError(
-          "invalid",
-          "invalid_fork",
-          `This is a child run. Fork ${original.rootId} instead.`,
-        );
-      if (!Number.isInteger(length) || length < 1 || length > events.length) {
-        throw new CountersignError(
-          "invalid",
-          "invalid_fork",
-          `Fork after an event from 1 to ${events.length}.`,
-        );
-      }
-      const kept = events.slice(0, length - (events[length - 1]?.type === "run_ended" ? 1 : 0));
-      const { requester, attachments, origin } = original;
-      return store.transaction((tx) =>
-        drive.locked(tx, async (session) => {
-          const id = newRunId();
-          const row = {
-            id,
-            rootId: id,
-            requester,
-            attachments,
-            forkOf: runId,
-            origin: { channel: actor.channel, place: origin.place },
-          };
-          const live = await session.create(row, flow, [...kept]);
-          const edit =
-            inputs && Object.keys(inputs).length > 0 ? checkStateEdit(live.state, { inputs }) : undefined;
-          session.record(live, {
-            type: "run_forked",
-            from: runId,
-            by: actor.id,
-            deadline: session.freshDeadline(live),
-          });
-          await reopenGates(session, live, actor.id, edit);
-          audit(session, live, "fork", actor, { from: runId, at: length });
-          await session.advance(live);
-          return session.view(id);
-        }),
-      );
+      return fork({ store, history, drive }, runId, options, actor);
     },
 
     unpark: (tx, runId, step, name, value) =>
@@ -231,48 +185,4 @@ export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive }
       }),
   };
   return { engine, drive };
-}
-
-function audit(
-  { tx, world }: Session,
-  { run, state }: Live,
-  type: string,
-  actor: Actor,
-  detail?: JsonObject,
-): void {
-  const { id: person, channel } = actor;
-  tx.audit.append({
-    at: world.now,
-    type,
-    person,
-    channel,
-    runId: run.id,
-    flow: run.flow,
-    digest: digest(state.inputs),
-    detail,
-  });
-}
-
-/** Gives the run that already has this key, or claims the key for `runId`. */
-async function claimKey(
-  tx: Tx,
-  owner: string[],
-  request: unknown,
-  runId: string,
-): Promise<string | undefined> {
-  const key = digest(owner);
-  await tx.lock(`${RUN_KEYS}:${key}`);
-  const earlier = await tx.records.get<{ runId: string; request: string }>(RUN_KEYS, key);
-  if (!earlier) return void (await tx.records.put(RUN_KEYS, key, { runId, request: digest(request) }));
-  if (earlier.request === digest(request)) return earlier.runId;
-  const message = "That idempotency key was used for a different request. Send a new key with a new request.";
-  throw new CountersignError("conflict", "idempotency_key_reused", message);
-}
-
-function checkBreakpoints(flow: FlowDefinition, breakpoints: NonNullable<StartRequest["breakpoints"]>): void {
-  const ids = allSteps(flow).map((step) => step.id);
-  const unknown = breakpoints.find(({ step }) => !ids.includes(step.split(".").at(-1) as string));
-  if (!unknown) return;
-  const message = `${flow.name} has no step "${unknown.step}" to break at. Its steps are: ${ids.slice(0, 30).join(", ")}.`;
-  throw new CountersignError("invalid", "unknown_step", message);
 }

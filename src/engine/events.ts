@@ -82,3 +82,5 @@ export type EventBody = RunLevelEvent | StepEvent;
 
 /** The stored history of a run. Events are never changed once written. */
 export type RunEvent = EventBody & { at: number };
+
+export type EventOf<Type extends RunEvent["type"]> = Extract<RunEvent, { type: Type }>;

@@ -1,5 +1,6 @@
 import { CountersignError } from "../errors.js";
 import { interpolate } from "../flow/expression.js";
+import { allSteps } from "../flow/steps.js";
 import type { FlowDefinition, Scope } from "../flow/types.js";
 import { checkFields } from "../flow/values.js";
 import type { JsonObject } from "../json.js";
@@ -79,4 +80,15 @@ export async function attachmentsOf(
     attachments.push({ id, name: file.name, type: file.type, size: file.size });
   }
   return attachments.length > 0 ? attachments : undefined;
+}
+
+export function checkBreakpoints(
+  flow: FlowDefinition,
+  breakpoints: NonNullable<StartRequest["breakpoints"]>,
+): void {
+  const ids = allSteps(flow).map((step) => step.id);
+  const unknown = breakpoints.find(({ step }) => !ids.includes(step.split(".").at(-1) as string));
+  if (!unknown) return;
+  const message = `${flow.name} has no step "${unknown.step}" to break at. Its steps are: ${ids.slice(0, 30).join(", ")}.`;
+  throw new CountersignError("invalid", "unknown_step", message);
 }

@@ -179,8 +179,11 @@ export interface Reader {
   };
   ledgers: {
     names(): Promise<string[]>;
-    /** Oldest first. */
-    list(ledger: string, filter: Paging & { requester?: string; since?: number }): Promise<Page<LedgerEntry>>;
+    /** Oldest first, or newest first with `backwards`. */
+    list(
+      ledger: string,
+      filter: Paging & { requester?: string; since?: number; backwards?: boolean },
+    ): Promise<Page<LedgerEntry>>;
   };
   audit: {
     /** Oldest first, or newest first with `backwards`. */
