@@ -31,6 +31,9 @@ phrases:
   - "deploy version {version} of {service} to {environment}"
   - "deploy {version} of {service} to {environment}"
   - "deploy {service} to {environment}"
+  - "deploy {service} {version} on {environment}"
+  - "deploy {service}@{version} to {environment}"
+  - "roll out {service} {version} to {environment}"
   - "release {service} {version} to {environment}"
   - "ship {service} {version} to {environment}"
 

@@ -32,6 +32,8 @@ phrases:
   - "reimburse me {amount} for {purpose}"
   - "reimburse me for {amount} for {purpose}"
   - "reimbursement of {amount} for {purpose}"
+  - "reimbursed {amount} for {purpose}"
+  - "be reimbursed {amount} for {purpose}"
   - "expense {amount} for {purpose}"
   - "claim {amount} for {purpose}"
   - "refund me {amount} for {purpose}"

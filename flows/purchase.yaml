@@ -40,6 +40,10 @@ phrases:
   - "purchase {item} for {amount}"
   - "purchase {item} from {vendor} for {amount}"
   - "order {item} for {amount}"
+  - "buy {item} for {amount} from {vendor}"
+  - "purchase {item} for {amount} from {vendor}"
+  - "order {item} for {amount} from {vendor}"
+  - "order {item} from {vendor} for {amount}"
   - "purchase request"
 
 steps:
