@@ -11,7 +11,7 @@ import { withQuery } from "../lib/router.js";
 import { brief } from "../ui/data.js";
 import { Download } from "../ui/download.js";
 import { Form } from "../ui/form.js";
-import { Panel } from "../ui/page.js";
+import { Actor, Panel } from "../ui/page.js";
 import { Loaded, Notice } from "../ui/states.js";
 import { More, Table } from "../ui/table.js";
 import { Time } from "../ui/time.js";
@@ -28,7 +28,7 @@ interface Verdict {
 const HEAD = {
   type: "string",
   title: "Head hash kept elsewhere",
-  description: "Optional. With an earlier head, the check also finds entries cut from the end.",
+  description: "With an earlier head, the check also finds entries cut from the end.",
   default: "",
 };
 
@@ -61,11 +61,7 @@ export function Audit() {
                     const href = ticket_id ? `/requests/${ticket_id}` : run_id && `/runs/${run_id}`;
                     return href ? <a href={href}>{humanize(type)}</a> : humanize(type);
                   },
-                  Who: ({ person, channel }) => (
-                    <span>
-                      {brief(nameOf(person))} <span class="fine">by {channel}</span>
-                    </span>
-                  ),
+                  Who: ({ person, channel }) => <Actor name={brief(nameOf(person))} channel={channel} />,
                   When: ({ at }) => <Time at={at} exact />,
                   Flow: ({ flow }) => flow && humanize(flow),
                   Detail: ({ detail }) => detail && <span class="fine clamp">{detailOf(detail)}</span>,

@@ -1,4 +1,5 @@
 import { humanize } from "../../text/humanize.js";
+import { FileProblems } from "../flows/source.js";
 import { count } from "../lib/format.js";
 import { usePeople } from "../lib/people.js";
 import { useGet } from "../lib/resource.js";
@@ -14,9 +15,13 @@ export function HealthTab() {
   const { nameOf } = usePeople();
   return (
     <Loaded from={useGet<Health>("/api/health", { live: true, pollMs: POLL_MS })}>
-      {({ channels, undelivered, jobs, open_tickets, people_problem }) => (
+      {({ channels, undelivered, jobs, open_tickets, people_problem, file_problems }) => (
         <>
           <PeopleProblem problem={people_problem} />
+          <FileProblems
+            title="Some files need mending."
+            problems={file_problems.map((message) => ({ message }))}
+          />
           <div class="row">
             <span class="grow muted">{count(open_tickets, "open ticket")}</span>
             <a class="button small" href="/runs?status=waiting">

@@ -1,6 +1,7 @@
 import { useMemo } from "preact/hooks";
+import { namesOn } from "../../approvals/format.js";
 import { humanize } from "../../text/humanize.js";
-import { count, duration, listOf } from "../lib/format.js";
+import { count, duration } from "../lib/format.js";
 import { usePeople } from "../lib/people.js";
 import { useGet } from "../lib/resource.js";
 import { useQuery } from "../lib/router.js";
@@ -8,6 +9,7 @@ import type { Insight } from "../lib/wire.js";
 import { Bars } from "../ui/charts.js";
 import { Filter, Page, Panel } from "../ui/page.js";
 import { Empty, Loaded } from "../ui/states.js";
+import { Time } from "../ui/time.js";
 import { AdminOnly } from "./admin-only.js";
 import { Spend } from "./spend.js";
 
@@ -88,6 +90,9 @@ function Report({ insight }: { insight: Insight }) {
         <Oldest tickets={insight.oldest_waiting} />
         <Spend rows={spend} />
       </div>
+      <p class="fine">
+        Worked out <Time at={insight.as_of} />.
+      </p>
     </>
   );
 }
@@ -133,10 +138,10 @@ function Rate({ rows }: { rows: Figures[] }) {
 }
 
 function Oldest({ tickets }: { tickets: Insight["oldest_waiting"] }) {
-  const { nameOf } = usePeople();
+  const { nameOf, names } = usePeople();
   const bars = tickets.map(({ ticket_id, title, requester, waiting_on, created_at }) => {
     const age = Math.max(Date.now() - created_at, 0);
-    const awaited = listOf(waiting_on.map(nameOf), "disjunction");
+    const awaited = namesOn({ names }, waiting_on, "or");
     return {
       label: `${title} from ${nameOf(requester)}`,
       href: `/requests/${ticket_id}`,

@@ -4,13 +4,14 @@ import { humanize } from "../../text/humanize.js";
 import { post, send } from "../lib/api.js";
 import { usePeople } from "../lib/people.js";
 import { useAction } from "../lib/resource.js";
+import { useQuery } from "../lib/router.js";
 import { useSession } from "../lib/session.js";
 import type { Person } from "../lib/wire.js";
 import { Button } from "../ui/button.js";
 import { AskFirst } from "../ui/dialog.js";
 import { Status } from "../ui/page.js";
 import { Search } from "../ui/search.js";
-import { Loaded, Problem } from "../ui/states.js";
+import { Loaded, NoMatch, Problem } from "../ui/states.js";
 import { More, Table } from "../ui/table.js";
 import { NoDirectory } from "./admin-only.js";
 import { PeopleProblem } from "./health.js";
@@ -23,7 +24,7 @@ const pathOf = (person: Person) => `/api/people/${encodeURIComponent(person.id)}
 export function PeopleTab() {
   const { directory, local } = useSession();
   const list = usePeople();
-  const [search, setSearch] = useState("");
+  const [search, setSearch] = useQuery("search");
   const [most, setMost] = useState(PORTION);
   const [issued, setIssued] = useState<Issued>();
   const { run, error } = useAction();
@@ -44,20 +45,22 @@ export function PeopleTab() {
   };
   const matches = ({ id, name, email, groups = [] }: Person) =>
     [id, name, email, ...groups].join(" ").toLowerCase().includes(search.toLowerCase());
+  const found = list.data?.people.filter(matches) ?? [];
 
   return (
     <Loaded from={list}>
-      {({ people, problem }) => (
+      {({ problem }) => (
         <>
           <PeopleProblem problem={problem} />
           <search class="row">
             <Search value={search} onChange={setSearch} />
           </search>
           <Problem error={error} />
-          <div class="panel">
+          {!found.length && <NoMatch all="/admin/people" />}
+          <div class="panel" hidden={!found.length}>
             <Table
               label="People"
-              rows={people.filter(matches).slice(0, most)}
+              rows={found.slice(0, most)}
               rowKey={(person) => person.id}
               columns={{
                 Name: ({ id, name, email, admin }) => (
@@ -95,9 +98,7 @@ export function PeopleTab() {
               )}
             />
           </div>
-          <More
-            list={{ more: people.filter(matches).length > most ? () => setMost(most + PORTION) : undefined }}
-          />
+          <More list={{ more: found.length > most ? () => setMost(most + PORTION) : undefined }} />
           {issued && <ShownOnce {...issued} onClose={() => setIssued(undefined)} />}
         </>
       )}

@@ -33,6 +33,7 @@ function sample(
   const value = Array.isArray(samples) ? samples[nth] : undefined;
   if (value === undefined) return undefined;
   // A date written in a file would sooner or later lie in the past.
-  if (input?.format === "date") return new Date(Date.now() + THREE_WEEKS_MS).toISOString().slice(0, 10);
+  if (input?.format === "date")
+    return new Date(Date.now() + THREE_WEEKS_MS).toLocaleDateString("en-GB", { dateStyle: "long" });
   return input?.format === "money" && currency?.default === "USD" ? `$${value}` : plain(value);
 }

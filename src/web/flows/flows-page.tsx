@@ -18,7 +18,7 @@ export function FlowsPage() {
         {({ flows, problems }) => (
           <>
             <FileProblems
-              title="An edit was refused, so the last good version is still in use."
+              title="A file has mistakes, and is not in use. Its last good version is, if it had one."
               problems={problems}
             />
             {!flows.length && (

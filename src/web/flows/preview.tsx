@@ -1,4 +1,4 @@
-import { useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import { awaited } from "../../approvals/format.js";
 import type { JsonObject } from "../../json.js";
 import { post } from "../lib/api.js";
@@ -16,6 +16,11 @@ export function Preview({ flow }: { flow: Flow }) {
   const [forecast, setForecast] = useState<Forecast>();
   const requester =
     admin && directory ? { requester: { ...people.field("Requester"), default: id } } : undefined;
+  const answer = useRef<HTMLDivElement>(null);
+  // On a phone the answer lies below the form, out of sight.
+  useEffect(() => {
+    if (forecast) answer.current?.scrollIntoView({ block: "nearest" });
+  }, [forecast]);
   const ask = async (values: JsonObject) => {
     setForecast(undefined);
     setForecast(await post(`/api/flows/${flow.name}/preview`, { inputs: {}, ...values }));
@@ -26,7 +31,7 @@ export function Preview({ flow }: { flow: Flow }) {
         <Form fields={{ ...requester, ...inputsField(flow) }} verb="Find out" onSubmit={ask} />
       </Panel>
       <Panel title="Who would be asked">
-        <div class="stack" role="status">
+        <div class="stack" role="status" ref={answer}>
           {forecast ? (
             <Stages forecast={forecast} />
           ) : (

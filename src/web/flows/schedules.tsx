@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import { formatFields } from "../../approvals/format.js";
 import type { Fields } from "../../flow/types.js";
 import type { JsonObject } from "../../json.js";
 import { post, send } from "../lib/api.js";
@@ -7,6 +8,7 @@ import { usePeople } from "../lib/people.js";
 import { useAction, useGet } from "../lib/resource.js";
 import { useSession } from "../lib/session.js";
 import type { Flow, Schedule } from "../lib/wire.js";
+import { LongText } from "../tickets/values.js";
 import { Button } from "../ui/button.js";
 import { AskFirst, Dialog } from "../ui/dialog.js";
 import { Form } from "../ui/form.js";
@@ -37,6 +39,7 @@ export function Schedules({ flow }: { flow: Flow }) {
                 {schedules.map((schedule) => (
                   <Entry
                     key={schedule.id}
+                    flow={flow}
                     schedule={schedule}
                     onEdit={() => setEditing(schedule)}
                     onChange={list.reload}
@@ -58,7 +61,15 @@ export function Schedules({ flow }: { flow: Flow }) {
   );
 }
 
-function Entry({ schedule, onEdit, onChange }: { schedule: Schedule; onEdit(): void; onChange(): void }) {
+interface EntryProps {
+  flow: Flow;
+  schedule: Schedule;
+  onEdit(): void;
+  onChange(): void;
+}
+
+function Entry({ flow, schedule, onEdit, onChange }: EntryProps) {
+  const { nameOf } = usePeople();
   const { paused, last_at, last_run_id, last_error } = schedule;
   const path = `/api/schedules/${encodeURIComponent(schedule.id)}`;
   const { run, busy, error } = useAction();
@@ -70,7 +81,12 @@ function Entry({ schedule, onEdit, onChange }: { schedule: Schedule; onEdit(): v
     >
       <dl class="facts">
         <Fact label="Time zone">{schedule.timezone}</Fact>
-        <Fact label="In the name of">{schedule.run_as}</Fact>
+        <Fact label="In the name of">{nameOf(schedule.run_as)}</Fact>
+        {formatFields(schedule.inputs, flow.inputs, READER_ZONE).map(({ name, label, value }) => (
+          <Fact key={name} label={label}>
+            <LongText text={value} />
+          </Fact>
+        ))}
         {last_at && (
           <Fact label="Last time">
             <Time at={last_at} exact /> {last_run_id && <a href={`/runs/${last_run_id}`}>See the run</a>}
@@ -127,7 +143,7 @@ function Editor({ flow, schedule, onClose }: { flow: Flow; schedule?: Schedule; 
     cron: {
       type: "string",
       title: "When",
-      description: "Cron: minute, hour, day, month, weekday. 0 9 * * 1 is Mondays at 9:00.",
+      description: "0 9 * * 1 is Mondays at 9:00. In cron's order: minute, hour, day, month, weekday.",
     },
     timezone: { type: "string", title: "Time zone" },
     missed: {

@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
 import { post } from "../lib/api.js";
+import { usePeople } from "../lib/people.js";
 import { SETUP, useGet } from "../lib/resource.js";
 import type { Flow } from "../lib/wire.js";
 import { AskFirst } from "../ui/dialog.js";
@@ -18,15 +19,16 @@ interface Version {
   current: boolean;
 }
 
-function originOf({ origin, by, from }: Version): string {
+function originOf({ origin, by, from }: Version, nameOf: (id: string) => string): string {
   const how = { file: "Read from its file", define: "Defined", rollback: `Rolled back to version ${from}` }[
     origin
   ];
-  return by ? `${how} by ${by}` : how;
+  return by ? `${how} by ${nameOf(by)}` : how;
 }
 
 export function Versions({ flow }: { flow: Flow }) {
   const path = `/api/flows/${flow.name}`;
+  const { nameOf } = usePeople();
   return (
     <Loaded from={useGet<{ versions: Version[] }>(`${path}/versions`, { live: SETUP })}>
       {({ versions }) => (
@@ -39,7 +41,7 @@ export function Versions({ flow }: { flow: Flow }) {
               columns={{
                 Version: ({ version }) => `Version ${version}`,
                 Made: (row) => <Time at={row.created_at} exact />,
-                How: originOf,
+                How: (row) => originOf(row, nameOf),
               }}
               actions={({ version, current }) =>
                 current ? (

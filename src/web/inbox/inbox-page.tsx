@@ -8,7 +8,7 @@ import type { Ticket, TicketPage } from "../lib/wire.js";
 import { ReviewAs } from "../tickets/progress.js";
 import { Filter, Page } from "../ui/page.js";
 import { Search } from "../ui/search.js";
-import { Empty, Loaded } from "../ui/states.js";
+import { Empty, Loaded, NoMatch } from "../ui/states.js";
 import { More } from "../ui/table.js";
 import { Bulk } from "./bulk.js";
 import { Entry } from "./entry.js";
@@ -95,19 +95,9 @@ function Queue({ open, filtered }: { open: Ticket[]; filtered: boolean }) {
           onDecided={onDecided}
         />
       ))}
-      {!open.length && (filtered ? <NoMatch /> : <AllClear guide={!shown.size} />)}
+      {!open.length && (filtered ? <NoMatch all="/inbox" /> : <AllClear guide={!shown.size} />)}
       <Bulk chosen={chosen} all={approvals} onChoose={setChosen} onDecided={onDecided} />
     </>
-  );
-}
-
-function NoMatch() {
-  return (
-    <Empty icon="search" title="Nothing matches">
-      <a class="button" href="/inbox">
-        Clear the filters
-      </a>
-    </Empty>
   );
 }
 

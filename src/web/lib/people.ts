@@ -1,4 +1,5 @@
-import { ANYONE } from "../../approvals/types.js";
+import { useMemo } from "preact/hooks";
+import { nameOn } from "../../approvals/format.js";
 import type { JsonSchema } from "../../flow/types.js";
 import { SETUP, useGet } from "./resource.js";
 import { useSession } from "./session.js";
@@ -8,10 +9,11 @@ export function usePeople() {
   const { directory } = useSession();
   const resource = useGet<People>("/api/people", { live: SETUP });
   const people = resource.data?.people ?? [];
+  const names = useMemo(() => Object.fromEntries(people.map(({ id, name }) => [id, name])), [resource.data]);
   return {
     ...resource,
-    nameOf: (id: string) =>
-      id === ANYONE ? "any member" : (people.find((person) => person.id === id)?.name ?? id),
+    names,
+    nameOf: (id: string) => nameOn({ names }, id),
     /** A form's field for choosing a person. With no directory, any name can be typed. */
     field(title: string, except?: string): JsonSchema {
       // Not by the list, which comes later: the control must not change under the person's hands.

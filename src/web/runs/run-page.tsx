@@ -6,7 +6,7 @@ import type { Run, Step } from "../lib/wire.js";
 import { Attachments } from "../tickets/attachments.js";
 import { Data } from "../ui/data.js";
 import { Diagram } from "../ui/diagram.js";
-import { Fact, Page, Panel, Status } from "../ui/page.js";
+import { Actor, Fact, Page, Panel, Status } from "../ui/page.js";
 import { Loaded, Notice } from "../ui/states.js";
 import { Time } from "../ui/time.js";
 import { History } from "./history.js";
@@ -65,7 +65,7 @@ function RunDetail({ run, steps, rootId }: Detail) {
                 <a href={`/flows/${run.flow}`}>{humanize(run.flow)}</a>
               </Fact>
               <Fact label="Requester">
-                {run.requester_name} <span class="fine">by {run.channel}</span>
+                <Actor name={run.requester_name} channel={run.channel} />
               </Fact>
               <Fact label="Started">
                 <Time at={run.created_at} exact />

@@ -6,8 +6,8 @@ import { usePaged } from "../lib/resource.js";
 import { useQuery, withQuery } from "../lib/router.js";
 import { useSession } from "../lib/session.js";
 import type { RunRow } from "../lib/wire.js";
-import { Filter, Page, Status } from "../ui/page.js";
-import { Empty, Loaded } from "../ui/states.js";
+import { Actor, Filter, Page, Status } from "../ui/page.js";
+import { Empty, Loaded, NoMatch } from "../ui/states.js";
 import { More, Table } from "../ui/table.js";
 import { Time } from "../ui/time.js";
 import { hasEnded, STATUSES } from "./status.js";
@@ -57,29 +57,24 @@ export function RunsPage() {
                 columns={{
                   Flow: (run) => <a href={`/runs/${run.run_id}`}>{humanize(run.flow)}</a>,
                   Status: (run) => <Status status={run.status} />,
-                  Requester: (run) => run.requester_name,
+                  Requester: (run) => <Actor name={run.requester_name} channel={run.channel} />,
                   Started: (run) => <Time at={run.created_at} />,
                   Took: (run) => hasEnded(run) && duration(run.updated_at - run.created_at),
-                  From: (run) => run.channel,
                 }}
               />
             </div>
+          ) : flow || status || requester ? (
+            <NoMatch all="/runs" />
           ) : (
-            <NoRuns filtered={Boolean(flow || status || requester)} />
+            <Empty icon="runs" title="No runs yet">
+              <a class="button" href="/">
+                Make a request
+              </a>
+            </Empty>
           )
         }
       </Loaded>
       <More list={list} />
     </Page>
-  );
-}
-
-function NoRuns({ filtered }: { filtered: boolean }) {
-  return (
-    <Empty icon="runs" title={filtered ? "Nothing matches" : "No runs yet"}>
-      <a class="button" href={filtered ? "/runs" : "/"}>
-        {filtered ? "Clear the filters" : "Make a request"}
-      </a>
-    </Empty>
   );
 }

@@ -7,7 +7,6 @@ import { useSession } from "../lib/session.js";
 import { useStore } from "../lib/store.js";
 import type { TicketPage } from "../lib/wire.js";
 import { Icon, type IconName } from "../ui/icon.js";
-import { Notice } from "../ui/states.js";
 import { Account } from "./account.js";
 import { Brand } from "./brand.js";
 
@@ -51,9 +50,9 @@ export function Shell({ section, children }: { section: string; children: Compon
       </header>
       <main id="main" tabIndex={-1} ref={main}>
         {!online && (
-          <div class="offline">
-            <Notice tone="waiting">Connection lost. Reconnecting…</Notice>
-          </div>
+          <p class="offline badge waiting" role="status">
+            Connection lost. Reconnecting…
+          </p>
         )}
         {children}
       </main>

@@ -1,7 +1,6 @@
 import { awaited, namesOn } from "../../approvals/format.js";
 import { ANYONE } from "../../approvals/types.js";
 import { get } from "../lib/api.js";
-import { listOf } from "../lib/format.js";
 import { useLoad } from "../lib/resource.js";
 import { goAs, nameOf, useSession } from "../lib/session.js";
 import type { RequestStatus, RunEvent, Ticket } from "../lib/wire.js";
@@ -63,7 +62,7 @@ export function describe({ outcome, tickets }: Progress): { tone: Tone; text: st
   const who = open.map((ticket) =>
     ticket.can_decide ? "you" : awaited({ ...ticket, waitingOn: ticket.waiting_on }),
   );
-  return { tone: "waiting", text: `Waiting for ${listOf([...new Set(who)])}` };
+  return { tone: "waiting", text: `Waiting for ${namesOn({ names: {} }, [...new Set(who)])}` };
 }
 
 /** In local mode, the way to the inbox of somebody whom these tickets wait for. */

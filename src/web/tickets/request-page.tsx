@@ -30,6 +30,9 @@ function Request({ id, progress }: { id: string; progress: Progress }) {
   const open = tickets.filter((ticket) => ticket.status === "open");
   // The ticket that was linked to stays, and beside it whatever the request now waits on.
   const cards = tickets.filter((ticket) => ticket.ticket_id === id || ticket.status === "open");
+  // Only a link that came late puts the live card first: otherwise it would appear under the pointer.
+  const [late] = useState(!open.some((ticket) => ticket.ticket_id === id));
+  if (late) cards.sort((a, b) => Number(b.status === "open") - Number(a.status === "open"));
   const [first] = tickets;
   const mine = first?.requester === me.id;
   const { tone, text } = describe(progress);

@@ -1,6 +1,7 @@
 import { useState } from "preact/hooks";
 import type { CardField } from "../../approvals/types.js";
-import { Button, classes } from "../ui/button.js";
+import { classes } from "../ui/button.js";
+import { ShowAll } from "../ui/data.js";
 import { Icon } from "../ui/icon.js";
 import { Fact } from "../ui/page.js";
 
@@ -44,9 +45,7 @@ export function LongText({ text, whole }: { text: string; whole?: boolean }) {
   return (
     <>
       <span class="literal long">{start}… </span>
-      <Button small onClick={() => setShown(true)}>
-        Show all {text.length.toLocaleString()} characters
-      </Button>
+      <ShowAll text={text} onClick={() => setShown(true)} />
     </>
   );
 }

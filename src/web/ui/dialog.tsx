@@ -17,10 +17,13 @@ export function Dialog({ title, onClose, children }: Props) {
   const id = useId();
   useLayoutEffect(() => {
     const opener = document.activeElement;
-    dialog.current?.showModal();
-    dialog.current?.querySelector<HTMLElement>("input, textarea, select")?.focus();
+    const box = dialog.current as HTMLDialogElement;
+    box.showModal();
+    const field = box.querySelector<HTMLElement>("input, textarea, select");
+    // Going to a field further down would scroll past what is to be read first.
+    if (field && field.offsetTop < box.clientHeight / 2) field.focus();
     return () => {
-      dialog.current?.close();
+      box.close();
       if (opener instanceof HTMLElement) opener.focus();
     };
   }, []);

@@ -161,7 +161,10 @@ function Field({ form, control, error }: { form: FormState; control: Control; er
         </label>
       ) : (
         <>
-          <label for={id}>{control.label}</label>
+          <div class="row spread">
+            <label for={id}>{control.label}</label>
+            {!control.required && !schema.default && <span class="fine">Optional</span>}
+          </div>
           {input()}
         </>
       )}

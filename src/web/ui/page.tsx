@@ -79,6 +79,25 @@ export function Avatar({ name }: { name: string }) {
   return <span class="avatar" aria-hidden="true" data-initials={initials.join("").toUpperCase()} />;
 }
 
+const PLACES: Record<string, string> = {
+  web: "on the web",
+  telegram: "in Telegram",
+  slack: "in Slack",
+  cli: "on the command line",
+  api: "by API",
+  adk: "by ADK",
+  mcp: "by MCP",
+};
+
+/** Who did something, and where. */
+export function Actor({ name, channel }: { name: string; channel: string }) {
+  return (
+    <span>
+      <bdi>{name}</bdi> <span class="fine">{PLACES[channel] ?? `by ${channel}`}</span>
+    </span>
+  );
+}
+
 interface FilterProps {
   label: string;
   /** What choosing nothing is called. */

@@ -1,14 +1,22 @@
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import { Icon } from "./icon.js";
 
 const TYPING_PAUSE_MS = 200;
 
 export function Search({ value, onChange }: { value: string; onChange(value: string): void }) {
   const [typed, setTyped] = useState(value);
-  useEffect(() => setTyped(value), [value]);
+  const sent = useRef(value);
+  // Only a change from outside replaces the text: the echo of its own would undo the keys pressed since.
   useEffect(() => {
-    if (typed === value) return;
-    const timer = setTimeout(onChange, TYPING_PAUSE_MS, typed);
+    if (value !== sent.current) setTyped(value);
+    sent.current = value;
+  }, [value]);
+  useEffect(() => {
+    if (typed === sent.current) return;
+    const timer = setTimeout(() => {
+      sent.current = typed;
+      onChange(typed);
+    }, TYPING_PAUSE_MS);
     return () => clearTimeout(timer);
   }, [typed]);
   return (

@@ -26,6 +26,17 @@ export function Empty(props: { icon: IconName; title: string; children?: Compone
   );
 }
 
+/** A list whose filters leave nothing. `all` is its address without them. */
+export function NoMatch({ all }: { all: string }) {
+  return (
+    <Empty icon="search" title="Nothing matches">
+      <a class="button" href={all}>
+        Clear the filters
+      </a>
+    </Empty>
+  );
+}
+
 export function Loading() {
   return (
     <div class="loading" role="status" aria-label="Loading">
@@ -66,6 +77,7 @@ export function Failed({ error, retry }: { error: ApiError; retry(): void }) {
   return (
     <Empty icon="alert" title={known ?? "This could not be loaded"}>
       <p role="alert">{error.message}</p>
+      {error.status === 404 && <p>The link may be incomplete, or what it led to has been deleted.</p>}
       {!known && <Button onClick={retry}>Try again</Button>}
     </Empty>
   );
