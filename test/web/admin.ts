@@ -12,7 +12,6 @@ import {
   field,
   follow,
   MODES,
-  PHONE,
   press,
   see,
   visit,
@@ -42,7 +41,7 @@ export function adminStories() {
       const desk = await company({ mode, files: { "broken.yaml": BROKEN } });
       await desk.claim(200, "travel");
       const broken = await desk.start("broken");
-      const page = await visit(desk, "/runs", { person: "cfo", ...(mode === "secure" && PHONE) });
+      const page = await visit(desk, "/runs", { person: "cfo", phone: mode === "secure" });
       await row(page, "Expense").waitFor();
       await checkPage(page);
       await field(page, "Status").selectOption("failed");
@@ -81,7 +80,7 @@ export function adminStories() {
     },
   );
 
-  test("sees that a card has not arrived, and links and unlinks a chat account", async () => {
+  test("sees that a card has not arrived and a file is wrong, and links and unlinks a chat account", async () => {
     const telegram = await fakeTelegram();
     onTestFinished(() => telegram.close());
     const people = `${PEOPLE}- { id: newcomer, name: New Starter }`;
@@ -96,8 +95,13 @@ export function adminStories() {
     await follow(panel(page, "Undelivered cards"), "Team Lead");
     await see(page, /The card has not .*reached Team Lead in Telegram/);
 
+    writeFiles(desk.env.FLOWS_DIR, { "agents/helper.yaml": "tols: []" });
     await follow(page, "Admin");
+    await see(page, /helper\.yaml.*tols/);
+
     await follow(page, "People");
+    await field(page, "Search").fill("nobody at all");
+    await follow(page, "Clear the filters");
     await press(page, "Link code for New Starter");
     await desk.app.people.redeemLinkCode(await page.locator("dialog pre").innerText(), "telegram", "2001");
     await press(page, "Done");
@@ -134,7 +138,7 @@ export function adminStories() {
     await checkPage(page);
     await press(page, "Roll back to version 1");
     await press(dialog(page), "Roll back");
-    await see(page, "Rolled back to version 1 by cfo");
+    await see(page, "Rolled back to version 1 by Finance Chief");
 
     await follow(page, "Schedules");
     await press(page, "New schedule");
@@ -174,7 +178,7 @@ export function adminStories() {
       await expect.poll(desk.recorded).toHaveLength(3);
       const open = await desk.claim(700, "a desk");
       await desk.app.vault.set("PAYROLL_KEY", "hunter2-hunter2", as("cfo"));
-      const page = await visit(desk, "/admin", { person: "cfo", ...(mode === "secure" && PHONE) });
+      const page = await visit(desk, "/admin", { person: "cfo", phone: mode === "secure" });
       await see(page, "No chat is connected");
       await checkPage(page);
 

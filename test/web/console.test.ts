@@ -21,7 +21,7 @@ if (findChromium() || process.env.CI) {
   afterAll(closeBrowser);
 
   // A story has dozens of steps, each of which a busy machine slows down.
-  const long = { timeout: 180_000 };
+  const long = { timeout: 300_000 };
   describe("the employee", long, employeeStories);
   describe("the manager", long, managerStories);
   describe("the admin", long, adminStories);

@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
 import { fakeGemini, say as reply } from "../fakes/gemini.js";
 import { as } from "../support/app.js";
@@ -10,9 +12,9 @@ import {
   field,
   follow,
   MODES,
-  PHONE,
   PNG,
   press,
+  READER_ZONE,
   say,
   see,
   visit,
@@ -70,7 +72,7 @@ export function employeeStories() {
 
   test.each(MODES)("in %s mode, sends a receipt, answers a question and hears the outcome", async (mode) => {
     const desk = await company({ mode });
-    const page = await visit(desk, "/", { person: "employee", ...(mode === "secure" && PHONE) });
+    const page = await visit(desk, "/", { person: "employee", phone: mode === "secure" });
     await page
       .locator("input[type=file]")
       .setInputFiles({ name: "taxi.png", mimeType: "image/png", buffer: PNG });
@@ -107,7 +109,7 @@ export function employeeStories() {
 
   test("fills in a form whose errors show at their fields, then withdraws the request", async () => {
     const desk = await company();
-    const page = await visit(desk, "/", { expected: /status of 422/, timezoneId: "Asia/Tokyo" });
+    const page = await visit(desk, "/", { expected: /status of 422/ });
     const errorAt = async (label) =>
       page.locator(`[id="${await field(page, label).getAttribute("aria-describedby")}"]`);
     await press(page, "Fill in a form");
@@ -128,11 +130,11 @@ export function employeeStories() {
 
     await see(page, "€1,200.50");
     const { createdAt } = await desk.ticket(await waiting(desk));
-    const inTokyo = new Date(createdAt).toLocaleTimeString("en-US", {
+    const time = new Date(createdAt).toLocaleTimeString("en-US", {
       timeStyle: "short",
-      timeZone: "Asia/Tokyo",
+      timeZone: READER_ZONE,
     });
-    await see(page.getByRole("listitem"), inTokyo.replace(/\s/g, " "));
+    await see(page.getByRole("listitem"), time.replace(/\s/g, " "));
     await press(page, "Withdraw");
     await press(dialog(page), "Withdraw request");
     await see(page, "Withdrawn by Example Employee");
@@ -157,9 +159,12 @@ export function employeeStories() {
 
     desk.env.PORT = new URL(desk.url).port;
     await desk.restart(async () => {
+      // Holds the port, which another test could otherwise be given.
+      const dead = createServer((socket) => socket.destroy()).listen(Number(desk.env.PORT), "127.0.0.1");
       await see(page, "Connection lost");
       await say(page, "Reimburse $200 for travel");
       await see(page, "cannot be reached");
+      await once(dead.close(), "close");
     });
     await see(chip(page, "waiting"), "Waiting for Team Lead");
     await page.getByText("Connection lost").waitFor({ state: "detached" });

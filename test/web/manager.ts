@@ -10,7 +10,6 @@ import {
   EXPENSE,
   field,
   MODES,
-  PHONE,
   PNG,
   press,
   see,
@@ -52,7 +51,7 @@ export function managerStories() {
     const page = await visit(desk, "/inbox", {
       person: "lead",
       expected: /status of 422/,
-      ...(mode === "secure" && PHONE),
+      phone: mode === "secure",
     });
     await see(page, "Nothing is waiting for you");
     const receipt = await desk.app.store.transaction((tx) =>
@@ -126,6 +125,16 @@ export function managerStories() {
     await see(card(page, "books").getByRole("alert"), "already rejected by Controller");
     expect(await button(page, "Approve").count()).toBe(0);
     expect(await desk.recorded()).toHaveLength(1);
+  });
+
+  test("finds the live card first when the link was to an earlier stage", async () => {
+    const desk = await company();
+    const run = await desk.claim(6000, "a stand");
+    await desk.decide(run, { decision: "approve" });
+    await desk.app.engine.settled(run.runId);
+    const page = await visit(desk, `/requests/${run.ticketId}`, { person: "controller" });
+    await button(page.getByRole("article").first(), "Approve").waitFor();
+    await see(page.getByRole("article").last(), "Approved by Team Lead");
   });
 
   test("searches, uses the keyboard, decides several at once and sets a stand-in", async () => {

@@ -6,7 +6,7 @@ import { storeAttachment } from "../../src/approvals/attachments.js";
 import { signInLink } from "../../src/people/sign-in.js";
 import { fakeGemini, say as reply } from "../fakes/gemini.js";
 import { ROOT } from "../support/app.js";
-import { button, card, checkPage, company, follow, PHONE, press, say, see, visit } from "./visit.js";
+import { button, card, checkPage, company, follow, press, say, see, visit } from "./visit.js";
 
 const MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script> **loud** [link](javascript:alert(3))";
 
@@ -30,7 +30,7 @@ export function safetyStories() {
       { text: `${MARKUP} \u202e${"w".repeat(5000)} the end` },
       { attachments: [file.id] },
     );
-    const page = await visit(desk, "/inbox", PHONE);
+    const page = await visit(desk, "/inbox", { phone: true });
     await see(page, `${MARKUP} ‹U+202E›`);
     expect(await page.getByText("the end").count()).toBe(0);
     await button(page, /Show all 5,\d+ characters/).waitFor();
