@@ -116,6 +116,7 @@ export const WireRunRow = z.object({
   channel: text,
   result: text.nullable(),
   fork_of: text.nullable(),
+  summary: text.optional().describe("In a list: its inputs in a line, as the card shows them"),
 });
 export type WireRunRow = z.infer<typeof WireRunRow>;
 

@@ -95,7 +95,13 @@ describe("a request", () => {
     expect((await start(300, "one")).status).toBe(409);
     const second = await start(5, "two");
     const page = (await desk.get("/api/runs?limit=1", "employee")).body;
-    expect(page.runs).toMatchObject([{ run_id: second.body.run_id, requester_name: "Example Employee" }]);
+    expect(page.runs).toMatchObject([
+      {
+        run_id: second.body.run_id,
+        requester_name: "Example Employee",
+        summary: expect.stringMatching(/^\$5\.00, USD/),
+      },
+    ]);
     expect((await desk.get(`/api/runs?limit=1&after=${page.next}`, "employee")).body).toMatchObject({
       runs: [{ run_id: a.body.run_id }],
       next: null,
@@ -207,6 +213,9 @@ test("exports open in a spreadsheet with formulas as text, and the audit export 
   await desk.claim({ amount: -5, costCentre: '=HYPERLINK("x")' });
   await desk.claim({ amount: 7, costCentre: 'Café; "A",\nB' });
   await desk.claim({ amount: 9 }, "colleague");
+  const latest = (await desk.get("/api/ledgers/claims?order=newest&limit=2", "cfo")).body;
+  const rest = (await desk.get(`/api/ledgers/claims?order=newest&after=${latest.next}`, "cfo")).body;
+  expect([...latest.entries, ...rest.entries].map(({ amount }) => amount)).toEqual([9, 7, -5]);
   const csv = await raw(`${desk.url}/api/ledgers/claims.csv`, { headers: EMPLOYEE });
   expect(csv.body).toMatch(/^\ufeffid,at,requester,run_id,amount,currency,costCentre\r\n/);
   expect(parse(csv.bytes, { bom: true, columns: true })).toMatchObject([

@@ -78,12 +78,13 @@ export function ledgerRoutes({ store, people }: Core): Route[] {
     route({
       method: "GET",
       path: "/api/ledgers/:name",
-      summary: "List the caller's entries in a ledger, or for an admin everyone's; oldest first.",
-      query: z.object({ ...PAGING, ...FILTER }),
+      summary: "List the caller's entries in a ledger, or for an admin everyone's.",
+      query: z.object({ ...PAGING, ...FILTER, order: z.enum(["oldest", "newest"]).default("oldest") }),
       reply: z.object({ entries: z.array(Entry), next: NEXT }),
       async handle({ params, query, actor }) {
         const requester = visibleRequester(people, actor, query.requester);
-        const { items, next } = await ledgers.list(params.name, { ...query, requester });
+        const filter = { ...query, requester, backwards: query.order === "newest" };
+        const { items, next } = await ledgers.list(params.name, filter);
         const entries = items.map(({ id, at, requester, runId, entry }) => {
           return { ...entry, id, at, requester, run_id: runId, entry };
         });
