@@ -73,7 +73,7 @@ function office(state, server) {
       run: () =>
         process.stderr.write("Error: out of paper\n", () => process.exit(1)) && new Promise(() => {}),
     },
-    freeze: { run: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60_000) },
+    freeze: { run: () => process.stdin.removeAllListeners("data").resume() && new Promise(() => {}) },
     learn: {
       async run(_, { sendNotification }) {
         tools.learnt = { run: () => says("New trick.") };

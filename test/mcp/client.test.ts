@@ -233,7 +233,7 @@ describe("servers that fail", () => {
       absent: { command: "no-such-program --stdio" },
     };
     const desk = await office(
-      { ...servers, hung: { url: hung.sseUrl, transport: "sse" } },
+      { ...servers, hung: { url: hung.sseUrl, transport: "sse", timeout: "50ms" } },
       {
         "later.yaml": oneStep("later", "down.echo", { with: { text: "up" } }),
         "agents/assistant.yaml": { tools: ["hung.echo", "down.*"] },

@@ -7,12 +7,20 @@ import { checkServer } from "./check.js";
 import { FILE_NAMES } from "./file.js";
 import { Servers } from "./servers.js";
 import type { McpServers } from "./types.js";
+import type { Upstream } from "./upstream.js";
 
 /** How long start-up waits for the lists of tools, against which flows and agents are checked. */
 const LISTS_MS = 5_000;
 /** The output says the same in up to three forms, and a model pays for each. */
 const FOR_MODEL =
   "${{ !has(steps.call.output.text) ? steps.call.output : steps.call.output.structured != null ? steps.call.output.structured : steps.call.output.text }}";
+
+/** A program may take longer to start than to answer a call, but a remote server is running already. */
+function awaitTools(server: Upstream): Promise<unknown> {
+  const { address, timeoutMs } = server.settings;
+  const ms = address && "url" in address ? Math.min(timeoutMs, LISTS_MS) : LISTS_MS;
+  return Promise.race([server.connect(), sleep(ms, undefined, { ref: false })]);
+}
 
 /** Call it after every other action is registered, and before flows are loaded. Throws for a wrong file only. */
 export async function openMcpServers(core: Core): Promise<McpServers> {
@@ -40,7 +48,7 @@ export async function openMcpServers(core: Core): Promise<McpServers> {
     await watcher.close();
     throw error;
   });
-  await Promise.race([servers.connect(), sleep(LISTS_MS, undefined, { ref: false })]);
+  await Promise.allSettled(servers.all().map(awaitTools));
 
   return {
     source: {
