@@ -6,7 +6,7 @@ import { CountersignError } from "../errors.js";
 import { LIMITS } from "../limits.js";
 import { quoted } from "../text/near.js";
 import { type Call, type Route, route } from "./route.js";
-import { type EventStream, openEventStream } from "./sse.js";
+import { lateEventStream } from "./sse.js";
 import { Empty, Name, NEXT, PAGING, snakeKeys, WireFile } from "./wire.js";
 
 const text = z.string();
@@ -65,7 +65,7 @@ const CHAT = {
   userId: ({ body }: Pick<ChatCall, "body">) => body.user_id,
 } as const;
 
-function messageOf({ body, actor, req }: ChatCall): ChatMessage {
+function chatMessageOf({ body, actor, req }: ChatCall): ChatMessage {
   const { session_id: session, message, agent, attachments } = body;
   return { session, actor, text: message, agent, attachments, key: req.get("Idempotency-Key") };
 }
@@ -130,16 +130,14 @@ export function chatRoutes({ store }: Core, agents: Agents): Route[] {
   }
 
   async function streamReply(call: ChatCall): Promise<void> {
-    // Opened with the turn, so that a refused message still gets its own status.
-    let stream: EventStream | undefined;
-    const open = (): EventStream => (stream ??= openEventStream(call.res));
-    const send = (event: string, data: unknown): void => open().send(data, { event });
+    const stream = lateEventStream(call.res);
+    const send = (event: string, data: unknown): void => stream.send(data, { event });
     try {
-      const reply = await chat.send(messageOf(call), {
+      const reply = await chat.send(chatMessageOf(call), {
         signal: lingering(call),
         onText: (delta) => send("text", { text: delta }),
         onEntry(entry) {
-          open();
+          stream.open();
           if (entry.type === "progress") send("progress", { text: entry.text });
           if (entry.type === "model" && entry.content.parts.some((part) => part.functionCall))
             send("step", {});
@@ -147,10 +145,10 @@ export function chatRoutes({ store }: Core, agents: Agents): Route[] {
       });
       send("done", replyToWire(reply));
     } catch (error) {
-      if (!stream || !(error instanceof CountersignError)) throw error;
+      if (!stream.opened || !(error instanceof CountersignError)) throw error;
       send("error", { detail: error.message, code: error.code });
     } finally {
-      stream?.end();
+      stream.end();
     }
   }
 
@@ -161,7 +159,7 @@ export function chatRoutes({ store }: Core, agents: Agents): Route[] {
       summary: "Send a message to an agent, and wait for its reply.",
       reply: WireReply,
       async handle(call) {
-        const reply = await chat.send(messageOf(call), { signal: lingering(call) });
+        const reply = await chat.send(chatMessageOf(call), { signal: lingering(call) });
         const { error, acted, ticketIds } = reply;
         if (error && UNREACHABLE.includes(error.code) && !acted && ticketIds.length === 0) {
           throw new CountersignError("unavailable", error.code, error.message);

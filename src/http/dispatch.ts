@@ -14,7 +14,7 @@ import type { Traffic } from "./traffic.js";
 /** Revocations are announced. This catches what is not: expiry, and a change made by another process. */
 const RECHECK_MS = 30_000;
 
-export interface Dispatcher {
+interface Dispatcher {
   /** The one path from a request to a route's handler: source, caller, access, input, rate. */
   handlerFor(route: Route): RequestHandler;
   close(): void;

@@ -18,7 +18,7 @@ export interface McpCall<Path extends string = string> {
   countRequest(): Promise<void>;
 }
 
-export interface McpRoute<Path extends string> {
+interface McpRoute<Path extends string> {
   path: Path;
   summary: string;
   /** Makes the server for one HTTP request. A thrown CountersignError becomes the HTTP reply. */

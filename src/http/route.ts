@@ -19,7 +19,7 @@ export interface Input<Path extends string = string, Query = unknown, Body = unk
   body: Body;
 }
 
-export interface PublicCall<Path extends string = string, Query = unknown, Body = unknown>
+interface PublicCall<Path extends string = string, Query = unknown, Body = unknown>
   extends Input<Path, Query, Body> {
   req: Request;
   res: Response;
@@ -75,7 +75,7 @@ export interface PersonRoute<Path extends string = string, Query = unknown, Body
   handle(call: Call<Path, Query, Body>): unknown;
 }
 
-export interface PublicRoute<Path extends string = string, Query = unknown, Body = unknown>
+interface PublicRoute<Path extends string = string, Query = unknown, Body = unknown>
   extends Description<Path, Query, Body> {
   access: "public";
   /** A webhook that checks its own signature, and so is exempt from local mode's guards. */

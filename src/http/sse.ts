@@ -5,7 +5,7 @@ const HEARTBEAT_MS = 25_000;
 /** A reader this far behind is dropped, rather than buffered without end. */
 const MAX_UNSENT_BYTES = 8 * 1024 * 1024;
 
-export interface EventStream {
+interface EventStream {
   /** With neither `event` nor `id`, the frame is a bare `data:` line, which is all that ADK's client reads. */
   send(data: unknown, frame?: { event?: string; id?: string }): void;
   end(): void;
@@ -28,5 +28,24 @@ export function openEventStream(res: Response): EventStream {
     send: (data, { event, id } = {}) =>
       write(`${event ? `event: ${event}\n` : ""}${id ? `id: ${id}\n` : ""}data: ${JSON.stringify(data)}\n\n`),
     end: () => void res.end(),
+  };
+}
+
+interface LateEventStream extends EventStream {
+  readonly opened: boolean;
+  open(): void;
+}
+
+/** Opens at its first use, so that a refusal before then keeps its own status. */
+export function lateEventStream(res: Response): LateEventStream {
+  let stream: EventStream | undefined;
+  const open = (): EventStream => (stream ??= openEventStream(res));
+  return {
+    get opened() {
+      return stream !== undefined;
+    },
+    open,
+    send: (data, frame) => open().send(data, frame),
+    end: () => stream?.end(),
   };
 }

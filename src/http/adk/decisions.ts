@@ -8,7 +8,8 @@ import { CountersignError } from "../../errors.js";
 import { canonical, isObject, type Json, type JsonObject } from "../../json.js";
 import type { Actor } from "../../people/types.js";
 import { quoted } from "../../text/near.js";
-import { CONFIRMATION, type FunctionResponse, Values } from "./wire.js";
+import { AnyObject } from "../wire.js";
+import { CONFIRMATION, type FunctionResponse } from "./wire.js";
 
 /** A function response, matched to the stored call that it answers. Nothing is decided yet. */
 export interface Reading {
@@ -21,7 +22,7 @@ const Answer = z.object({
   confirmed: z.boolean().nullish(),
   status: z.enum(["approved", "rejected"]).nullish(),
   payload: z.custom<Json>().optional(),
-  edits: Values.nullish(),
+  edits: AnyObject.nullish(),
   approver_feedback: z.string().nullish(),
   reason: z.string().nullish(),
   revision: z.int().min(0).nullish(),

@@ -3,7 +3,7 @@ import type { Agents } from "../../agent/types.js";
 import type { Core } from "../../core.js";
 import { CountersignError } from "../../errors.js";
 import { type Route, route } from "../route.js";
-import { type EventStream, openEventStream } from "../sse.js";
+import { lateEventStream } from "../sse.js";
 import { runTurn } from "./run.js";
 import { ADK_ROUTE, sessionRoutes } from "./sessions.js";
 import { type Event, Events, RunBody } from "./wire.js";
@@ -53,9 +53,7 @@ export function adkRoutes(core: Core, agents: Agents): Route[] {
       summary: "As /run, with each event sent as it happens.",
       reply: "text/event-stream",
       async handle({ body, actor, signal, res }) {
-        // Opened late, so that a refusal keeps its status.
-        let stream: EventStream | undefined;
-        const open = (): EventStream => (stream ??= openEventStream(res));
+        const stream = lateEventStream(res);
         const partials = body.streaming ?? false;
         try {
           await runTurn(core, agents, {
@@ -63,11 +61,11 @@ export function adkRoutes(core: Core, agents: Agents): Route[] {
             actor,
             signal,
             partials,
-            onAccepted: open,
-            onEvent: (event) => open().send(event),
+            onAccepted: stream.open,
+            onEvent: stream.send,
           });
         } catch (error) {
-          if (!stream) throw error;
+          if (!stream.opened) throw error;
           const known = error instanceof CountersignError;
           if (!known) core.log.error({ err: error }, "An ADK stream failed");
           const detail = known
@@ -75,7 +73,7 @@ export function adkRoutes(core: Core, agents: Agents): Route[] {
             : "The stream failed. Read the session to see where the turn stands.";
           stream.send({ error: detail, detail, code: known ? error.code : "internal" });
         }
-        open().end();
+        stream.end();
       },
     }),
   ];

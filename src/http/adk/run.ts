@@ -8,7 +8,7 @@ import { eventMaker, partialEvent } from "./events.js";
 import { requireOwner, requireSession } from "./sessions.js";
 import type { Event, FunctionResponse, RunBody } from "./wire.js";
 
-export interface Turn {
+interface RunRequest {
   body: RunBody;
   actor: Actor;
   signal: AbortSignal;
@@ -19,19 +19,21 @@ export interface Turn {
   onEvent(event: Event): void;
 }
 
-function following({ clock }: Core, turn: Turn): Following {
+function following({ clock }: Core, request: RunRequest): Following {
   const eventsOf = eventMaker();
   // Two decisions in one message can lead to the same turn.
   const sent = new Set<string>();
   return {
-    signal: turn.signal,
-    onText: turn.partials ? (delta, from) => turn.onEvent(partialEvent(delta, from, clock.now())) : undefined,
+    signal: request.signal,
+    onText: request.partials
+      ? (delta, from) => request.onEvent(partialEvent(delta, from, clock.now()))
+      : undefined,
     onEntry(entry) {
-      turn.onAccepted?.();
+      request.onAccepted?.();
       // ADK does not echo the caller's own message.
       if (entry.type === "message" || sent.has(entry.id)) return;
       sent.add(entry.id);
-      for (const event of eventsOf(entry)) turn.onEvent(event);
+      for (const event of eventsOf(entry)) request.onEvent(event);
     },
   };
 }
@@ -39,10 +41,10 @@ function following({ clock }: Core, turn: Turn): Following {
 async function say(
   core: Core,
   agents: Agents,
-  turn: Turn,
+  request: RunRequest,
   { agent, session }: ConversationView,
 ): Promise<void> {
-  const { actor, body } = turn;
+  const { actor, body } = request;
   const { parts } = body.newMessage;
   const attachments: string[] = [];
   for (const { data, mimeType: type, displayName: name = "attachment" } of parts.flatMap(
@@ -54,7 +56,7 @@ async function say(
   const text = parts.flatMap((part) => part.text ?? []).join("\n");
   await agents.chat.send(
     { agent, session, actor, text, attachments, stateDelta: body.stateDelta },
-    following(core, turn),
+    following(core, request),
   );
 }
 
@@ -71,11 +73,11 @@ async function decideAll({ approvals }: Core, readings: Reading[], actor: Actor)
 async function answer(
   core: Core,
   agents: Agents,
-  turn: Turn,
+  request: RunRequest,
   session: ConversationView,
   responses: FunctionResponse[],
 ): Promise<void> {
-  const { actor, body } = turn;
+  const { actor, body } = request;
   const readings: Reading[] = [];
   for (const part of responses) {
     readings.push(
@@ -83,12 +85,12 @@ async function answer(
     );
   }
   await decideAll(core, readings, actor);
-  turn.onAccepted?.();
-  const whole = following(core, turn);
+  request.onAccepted?.();
+  const whole = following(core, request);
   for (const { found } of readings) {
     // An approver may read the call that they decided, but not the requester's conversation.
     const own: Following = {
-      signal: turn.signal,
+      signal: request.signal,
       onEntry: (entry) => "call" in entry && entry.call.id === found.call.id && whole.onEntry?.(entry),
     };
     await agents.conversations.followCall(session, found, actor.id === session.owner ? whole : own);
@@ -96,12 +98,12 @@ async function answer(
 }
 
 /** One `/run`: a message from the session's owner, or decisions by whoever may make them. */
-export async function runTurn(core: Core, agents: Agents, turn: Turn): Promise<void> {
-  const { appName, userId, sessionId, newMessage, stateDelta = {} } = turn.body;
+export async function runTurn(core: Core, agents: Agents, request: RunRequest): Promise<void> {
+  const { appName, userId, sessionId, newMessage, stateDelta = {} } = request.body;
   const responses = newMessage.parts.flatMap((part) => part.functionResponse ?? []);
-  if (responses.length === 0) requireOwner(turn.actor, userId);
+  if (responses.length === 0) requireOwner(request.actor, userId);
   const session = await requireSession(agents, { agent: appName, owner: userId, session: sessionId });
-  if (responses.length === 0) return say(core, agents, turn, session);
+  if (responses.length === 0) return say(core, agents, request, session);
   if (
     newMessage.parts.some((part) => part.text?.trim() || part.inlineData) ||
     Object.keys(stateDelta).length > 0
@@ -112,5 +114,5 @@ export async function runTurn(core: Core, agents: Agents, turn: Turn): Promise<v
       "Function responses are decisions, and go alone. Send text, files and stateDelta in a message of their own.",
     );
   }
-  return answer(core, agents, turn, session, responses);
+  return answer(core, agents, request, session, responses);
 }

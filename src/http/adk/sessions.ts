@@ -14,8 +14,9 @@ import { isObject, type JsonObject } from "../../json.js";
 import type { Actor } from "../../people/types.js";
 import { quoted } from "../../text/near.js";
 import { type Route, route } from "../route.js";
+import { AnyObject } from "../wire.js";
 import { answerEvent, eventMaker } from "./events.js";
-import { type Event, NewSession, type SeedEvent, Session, Values } from "./wire.js";
+import { type Event, NewSession, type SeedEvent, Session } from "./wire.js";
 
 const SESSIONS = "/apps/:app/users/:user/sessions";
 const SESSION = `${SESSIONS}/:session`;
@@ -124,7 +125,7 @@ export function sessionRoutes(core: Core, agents: Agents): Route[] {
       method: "POST",
       path: SESSION,
       summary: "Create an ADK session with this id. The body is its state, or {state}.",
-      body: Values.nullable(),
+      body: AnyObject.nullable(),
       reply: Session,
       rateLimited: true,
       handle: ({ params, actor, body }) => create(refOf(params), actor, stateIn(body ?? {})),

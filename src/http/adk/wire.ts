@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { isObject, type JsonObject } from "../../json.js";
+import { isObject } from "../../json.js";
+import { AnyObject, Name } from "../wire.js";
 
 export const CONFIRMATION = "adk_request_confirmation";
 
@@ -20,10 +21,7 @@ function eitherCase<Shape extends z.ZodRawShape>(shape: Shape) {
   return z.preprocess(renamed, z.object(shape));
 }
 
-const Name = z.string().min(1).max(200);
-export const Values = z.record(z.string(), z.unknown()) as z.ZodType<JsonObject>;
-
-const FunctionResponse = eitherCase({ id: Name, name: Name, response: Values });
+const FunctionResponse = eitherCase({ id: Name, name: Name, response: AnyObject });
 export type FunctionResponse = z.infer<typeof FunctionResponse>;
 
 const InlineData = eitherCase({
@@ -47,7 +45,7 @@ export const RunBody = eitherCase({
   sessionId: Name,
   newMessage: eitherCase({ role: z.literal("user").optional(), parts: z.array(Part).min(1).max(100) }),
   streaming: z.boolean().optional(),
-  stateDelta: Values.optional(),
+  stateDelta: AnyObject.optional(),
   invocationId: z.string().optional(),
 });
 export type RunBody = z.infer<typeof RunBody>;
@@ -61,13 +59,13 @@ const SeedEvent = eitherCase({
     role: z.string().optional(),
     parts: z.array(eitherCase({ text: z.string().optional(), thought: z.boolean().optional() })).default([]),
   }).optional(),
-  actions: eitherCase({ stateDelta: Values.optional() }).optional(),
+  actions: eitherCase({ stateDelta: AnyObject.optional() }).optional(),
 });
 export type SeedEvent = z.infer<typeof SeedEvent>;
 
 export const NewSession = eitherCase({
   sessionId: Name.optional(),
-  state: Values.optional(),
+  state: AnyObject.optional(),
   events: z.array(SeedEvent).max(1000).optional(),
 });
 
@@ -81,7 +79,7 @@ const Event = z.looseObject({
   partial: z.boolean().optional(),
   errorCode: z.string().optional(),
   errorMessage: z.string().optional(),
-  actions: z.looseObject({ stateDelta: Values }),
+  actions: z.looseObject({ stateDelta: AnyObject }),
 });
 export type Event = z.infer<typeof Event>;
 export const Events = z.array(Event);
@@ -90,7 +88,7 @@ export const Session = z.object({
   id: z.string(),
   appName: z.string(),
   userId: z.string(),
-  state: Values,
+  state: AnyObject,
   events: Events,
   lastUpdateTime: z.number(),
 });

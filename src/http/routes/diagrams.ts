@@ -1,7 +1,14 @@
 import type { Response } from "express";
 import { z } from "zod";
 import type { Core } from "../../core.js";
-import { DIAGRAM_FORMATS, type Diagram, drawFlow, THEME_NAMES } from "../../flow/diagram/index.js";
+import {
+  DIAGRAM_FORMATS,
+  type Diagram,
+  type DiagramFormat,
+  drawFlow,
+  THEME_NAMES,
+} from "../../flow/diagram/index.js";
+import type { Actor } from "../../people/types.js";
 import { type Route, route } from "../route.js";
 
 const Wanted = z.object({
@@ -13,7 +20,21 @@ function send(res: Response, { type, body }: Diagram): void {
   res.type(type).send(body);
 }
 
-export function diagramRoutes({ flows, engine, approvals }: Core): Route[] {
+/** A saved flow, or the flow of a run that the actor may see, with each step's status. */
+export async function draw(
+  { flows, engine, approvals }: Core,
+  actor: Actor,
+  of: "flow" | "run",
+  name: string,
+  wanted: z.input<typeof Wanted> & { format: DiagramFormat },
+): Promise<Diagram> {
+  if (of === "flow") return drawFlow(flows.require(name), wanted);
+  const { id, status, definition } = await approvals.visibleRun(name, actor);
+  const run = { status, steps: await engine.steps(id) };
+  return drawFlow(await engine.definition(definition), { ...wanted, run });
+}
+
+export function diagramRoutes(core: Core): Route[] {
   return [
     route({
       method: "GET",
@@ -21,7 +42,8 @@ export function diagramRoutes({ flows, engine, approvals }: Core): Route[] {
       summary: "Draw a flow as SVG, PNG, Mermaid or ASCII.",
       query: Wanted,
       reply: "image/svg+xml",
-      handle: async ({ params, query, res }) => send(res, await drawFlow(flows.require(params.name), query)),
+      handle: async ({ params, query, actor, res }) =>
+        send(res, await draw(core, actor, "flow", params.name, query)),
     }),
     route({
       method: "GET",
@@ -29,11 +51,8 @@ export function diagramRoutes({ flows, engine, approvals }: Core): Route[] {
       summary: "Draw the flow that a run is pinned to, with each step's status.",
       query: Wanted,
       reply: "image/svg+xml",
-      async handle({ params, query, actor, res }) {
-        const { id, status, definition } = await approvals.visibleRun(params.id, actor);
-        const run = { status, steps: await engine.steps(id) };
-        send(res, await drawFlow(await engine.definition(definition), { ...query, run }));
-      },
+      handle: async ({ params, query, actor, res }) =>
+        send(res, await draw(core, actor, "run", params.id, query)),
     }),
   ];
 }

@@ -92,6 +92,12 @@ export function versionToWire({ flows }: Core, name: string, one: FlowVersion): 
   return { version, created_at: at, by, origin, from, hash, current: version === flows.entry(name).version };
 }
 
+export async function visibleVersion(core: Core, actor: Actor, name: string, version: number) {
+  core.people.requireAdmin(actor, "see a flow's versions");
+  const found = await core.flows.source(name, version);
+  return { ...versionToWire(core, name, found), source: found.text };
+}
+
 export function flowRoutes(core: Core): Route[] {
   const { flows, people } = core;
   return [
@@ -162,10 +168,9 @@ export function flowRoutes(core: Core): Route[] {
       summary: "Read one version of a flow.",
       access: "admin",
       reply: Version.extend({ source: text }),
-      async handle({ params }) {
+      handle({ params, actor }) {
         const { version } = validate(z.object({ version: VersionNumber }), params, "query");
-        const found = await flows.source(params.name, version);
-        return { ...versionToWire(core, params.name, found), source: found.text };
+        return visibleVersion(core, actor, params.name, version);
       },
     }),
     route({

@@ -13,7 +13,7 @@ const HELD_CALLS = "mcp_held_calls";
 const COLLECT_WITHIN_MS = 7 * 86_400_000;
 const OPENING_MS = 5_000;
 
-export interface HeldCall {
+interface HeldCall {
   actor: Actor;
   server: string;
   tool: string;

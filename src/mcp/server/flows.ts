@@ -5,11 +5,11 @@ import { DIAGRAM_FORMATS } from "../../flow/diagram/index.js";
 import { flowGuide } from "../../flow/guide.js";
 import { flowJsonSchema } from "../../flow/schema.js";
 import { STEP_KINDS } from "../../flow/steps.js";
+import { draw } from "../../http/routes/diagrams.js";
 import { changeToWire, WireChange } from "../../http/routes/plans.js";
 import { AnyObject, Name, NEXT, PAGING } from "../../http/wire.js";
 import { quoted, suggest } from "../../text/near.js";
 import { pageOf } from "./query.js";
-import { draw } from "./resources.js";
 import { type Call, invalid, READS, takeOnly, tool } from "./tool.js";
 
 const text = z.string();
@@ -79,7 +79,7 @@ export const diagram = tool({
   async run({ flow, run_id, format }, { core, actor, compact }) {
     if (Boolean(flow) === Boolean(run_id)) invalid("Give either flow or run_id.");
     const [of, name] = [flow ? "flow" : "run", flow ?? run_id ?? ""] as const;
-    const { type, body } = await draw(core, actor, of, name, format);
+    const { type, body } = await draw(core, actor, of, name, { format });
     if (typeof body === "string")
       return { format, diagram: compact.text(body, [`${of}-diagrams`, name, format]) };
     compact.beside.push({ type: "image", mimeType: type, data: body.toString("base64") });

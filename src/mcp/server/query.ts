@@ -1,6 +1,12 @@
 import { z } from "zod";
 import { validate } from "../../http/input.js";
-import { versionToWire, visibleFlow, visibleFlows, type WireFlow } from "../../http/routes/flows.js";
+import {
+  versionToWire,
+  visibleFlow,
+  visibleFlows,
+  visibleVersion,
+  type WireFlow,
+} from "../../http/routes/flows.js";
 import { listRuns } from "../../http/routes/runs.js";
 import { ListTickets, listTickets } from "../../http/routes/tickets.js";
 import {
@@ -15,7 +21,6 @@ import {
 } from "../../http/wire.js";
 import type { JsonObject } from "../../json.js";
 import type { Page } from "../../store/types.js";
-import { visibleVersion } from "./resources.js";
 import { type Call, invalid, READS, takeOnly, tool } from "./tool.js";
 
 const RESOURCES = ["flows", "versions", "runs", "tickets", "events"] as const;

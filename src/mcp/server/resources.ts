@@ -2,9 +2,10 @@ import type { ReadResourceResult, ResourceTemplate } from "@modelcontextprotocol
 import { z } from "zod";
 import type { Core } from "../../core.js";
 import { CountersignError } from "../../errors.js";
-import { DIAGRAM_FORMATS, type Diagram, type DiagramFormat, drawFlow } from "../../flow/diagram/index.js";
+import { DIAGRAM_FORMATS, type DiagramFormat } from "../../flow/diagram/index.js";
 import { validate } from "../../http/input.js";
-import { versionToWire, visibleFlow } from "../../http/routes/flows.js";
+import { draw } from "../../http/routes/diagrams.js";
+import { visibleFlow, visibleVersion } from "../../http/routes/flows.js";
 import { ticketToWire } from "../../http/routes/tickets.js";
 import { runToWire, snakeKeys } from "../../http/wire.js";
 import type { Actor } from "../../people/types.js";
@@ -21,28 +22,6 @@ const Format = z.object({ format: z.enum(DIAGRAM_FORMATS).exclude(["png"]) });
 const Position = z.object({ number: z.coerce.number().int().min(0).max(1e9) });
 const numberIn = (number: string): number => validate(Position, { number }, "call").number;
 const formatIn = (format: string): DiagramFormat => validate(Format, { format }, "call").format;
-
-export async function draw(
-  core: Core,
-  actor: Actor,
-  of: "flow" | "run",
-  name: string,
-  format: DiagramFormat,
-): Promise<Diagram> {
-  const { flows, engine, approvals } = core;
-  if (of === "flow") return drawFlow(flows.require(name), { format });
-  const { definition, status } = await approvals.visibleRun(name, actor);
-  return drawFlow(await engine.definition(definition), {
-    format,
-    run: { status, steps: await engine.steps(name) },
-  });
-}
-
-export async function visibleVersion(core: Core, actor: Actor, name: string, version: number) {
-  core.people.requireAdmin(actor, "see a flow's versions");
-  const found = await core.flows.source(name, version);
-  return { ...versionToWire(core, name, found), source: found.text };
-}
 
 const SOURCES: Record<string, Source> = {
   "runs/{run_id}": {
@@ -74,11 +53,13 @@ const SOURCES: Record<string, Source> = {
   },
   "flow-diagrams/{name}/{format}": {
     description: "A flow as ascii, mermaid or svg.",
-    load: async (core, actor, name, format) => (await draw(core, actor, "flow", name, formatIn(format))).body,
+    load: async (core, actor, name, format) =>
+      (await draw(core, actor, "flow", name, { format: formatIn(format) })).body,
   },
   "run-diagrams/{run_id}/{format}": {
     description: "A run as ascii, mermaid or svg.",
-    load: async (core, actor, id, format) => (await draw(core, actor, "run", id, formatIn(format))).body,
+    load: async (core, actor, id, format) =>
+      (await draw(core, actor, "run", id, { format: formatIn(format) })).body,
   },
 };
 
