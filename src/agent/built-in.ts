@@ -1,3 +1,4 @@
+import { awaited } from "../approvals/format.js";
 import type { Core } from "../core.js";
 import { CountersignError } from "../errors.js";
 import { literal } from "../flow/template.js";
@@ -8,7 +9,6 @@ import type { Actor } from "../people/types.js";
 import { type Agent, BUILT_IN, reread } from "./definition.js";
 import type { Launch } from "./launch.js";
 import type { ModelTool } from "./models/types.js";
-import { awaitedNames } from "./outcome.js";
 
 /** What becomes of a call: a run, or a response straight away. */
 export type Handling =
@@ -42,7 +42,7 @@ function listRequests({ store }: Core, actor: Actor): Callable {
         ticketId: ticket.id,
         flow: ticket.flow,
         inputs: ticket.values,
-        waiting_on: awaitedNames(ticket),
+        waiting_for: awaited(ticket),
         opened: new Date(ticket.createdAt).toISOString(),
       }));
       return { response: { requests, ...(next ? { more: true } : {}) } };

@@ -62,12 +62,12 @@ const AgentFile = z.strictObject({
 });
 
 /** A text that is read again at each use, with its last good reading to fall back on. */
-export interface PromptFile {
+interface PromptFile {
   path: string;
   text: string;
 }
 
-export interface Skill extends PromptFile {
+interface Skill extends PromptFile {
   name: string;
   description: string;
 }

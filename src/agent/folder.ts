@@ -5,7 +5,7 @@ import { formatProblem, type Problem, ProblemsError } from "../flow/problems.js"
 import type { Logger } from "../log.js";
 import { type Watcher, watchFolder } from "../text/watch.js";
 
-export interface FolderReading<T> {
+interface FolderReading<T> {
   dir: string;
   /** The error's code. */
   code: string;
@@ -26,12 +26,16 @@ export function problemIn(file: string, code: string, message: string): Problem 
   return { severity: "error", code, message, path: [], file };
 }
 
-async function filesIn(dir: string, holds: RegExp): Promise<string[]> {
-  const names = await readdir(dir).catch((error: NodeJS.ErrnoException) => {
+/** A folder that is not there holds nothing. */
+export function namesIn(dir: string): Promise<string[]> {
+  return readdir(dir).catch((error: NodeJS.ErrnoException) => {
     if (error.code === "ENOENT") return [];
     throw error;
   });
-  return names
+}
+
+async function filesIn(dir: string, holds: RegExp): Promise<string[]> {
+  return (await namesIn(dir))
     .filter((name) => !/^[._~#]/.test(name) && holds.test(name))
     .sort()
     .map((name) => join(dir, name));

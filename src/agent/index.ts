@@ -1,8 +1,9 @@
 import type { Core } from "../core.js";
 import { createChat } from "./conversation/chat.js";
-import { createConversations, sharedState } from "./conversation/conversations.js";
+import { createConversations } from "./conversation/conversations.js";
 import { driveConversations } from "./conversation/driver.js";
 import { Live } from "./conversation/live.js";
+import { toolState } from "./conversation/tool-state.js";
 import { addModelActions } from "./models/action.js";
 import { createModels } from "./models/index.js";
 import { Roster } from "./roster.js";
@@ -15,10 +16,10 @@ import type { Agents } from "./types.js";
 export async function createAgents(core: Core): Promise<Agents> {
   const models = createModels(core);
   const roster = new Roster(core, models);
-  const mind: Mind = { ...core, models, roster, shared: sharedState(core) };
+  const mind: Mind = { ...core, models, roster, toolState: toolState(core) };
   addModelActions(core, models);
   core.actions.add(agentAction(mind));
-  const tools = await followTools(core, mind.shared);
+  const tools = await followTools(core, mind.toolState);
   roster.sources.push(tools);
   const live = new Live(core);
   driveConversations(mind, live);
@@ -31,10 +32,10 @@ export async function createAgents(core: Core): Promise<Agents> {
     require: (name) => void roster.require(name),
     addTools: (source) => void roster.sources.push(source),
     load: () => roster.load(),
-    problems: () => [...tools.problems(), ...(roster.folder?.problems() ?? []), ...roster.missingAgents()],
+    problems: () => [...tools.problems(), ...roster.problems()],
     async close() {
       live.close();
-      await Promise.all([tools.close(), roster.folder?.close()]);
+      await Promise.all([tools.close(), roster.close()]);
     },
   };
 }

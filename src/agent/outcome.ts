@@ -1,8 +1,10 @@
 import { describeEnding, outcomeOf } from "../approvals/ending.js";
-import { ANYONE, type Ticket } from "../approvals/types.js";
+import { awaited, namesOn } from "../approvals/format.js";
+import type { Ticket } from "../approvals/types.js";
 import type { RunEvent } from "../engine/events.js";
 import type { Engine, RunStatus, RunView } from "../engine/types.js";
-import { isObject, type Json, type JsonObject, toJson } from "../json.js";
+import { textOf } from "../flow/expression.js";
+import { isObject, type JsonObject, toJson } from "../json.js";
 import type { Reader } from "../store/types.js";
 import type { Manner } from "./launch.js";
 import { asObject } from "./tools/action.js";
@@ -16,10 +18,6 @@ export interface Ended {
 
 export function hasEnded({ status }: { status: RunStatus }): boolean {
   return status !== "running" && status !== "waiting";
-}
-
-export function awaitedNames({ waitingOn, names }: Ticket): string[] {
-  return waitingOn.map((id) => (id === ANYONE ? "an approver" : (names[id] ?? id)));
 }
 
 /** The tickets of one run and those below it, where its family may hold other runs' too. */
@@ -59,13 +57,14 @@ function verdictOf(tickets: Ticket[]): JsonObject {
     settlement?.reason,
   ]);
   const last = decided.findLast(({ settlement }) => settlement?.by);
+  const { by, approvers = by ? [by] : [] } = last?.settlement ?? {};
   const edits = decided.flatMap(({ original = {}, values }) =>
     Object.keys(original).map((key) => [key, values[key]]),
   );
   return toJson({
     ticketId: tickets[0]?.id,
     approver_feedback: tickets.length > 0 ? [...new Set(reasons.filter(Boolean))].join("\n") : undefined,
-    decided_by: last?.settlement?.by && (last.names[last.settlement.by] ?? last.settlement.by),
+    decided_by: last && namesOn(last, last.status === "approved" ? approvers : [by as string]),
     edits: edits.length > 0 ? Object.fromEntries(edits) : undefined,
   }) as JsonObject;
 }
@@ -98,22 +97,18 @@ export function responseOf({ view, tickets }: Ended, manner: Manner): JsonObject
   };
 }
 
-export function plainText(value: Json): string {
-  return typeof value === "string" ? value : JSON.stringify(value);
-}
-
 /** The ending without a model's help. */
 export function plainly({ view, tickets }: Ended, manner?: Manner): string {
   if (view.status !== "completed" || !manner || manner.kind === "flow") return describeEnding(view, tickets);
   const result = resultOf(view, manner);
-  const text = plainText(Object.keys(result).length === 1 ? (result.result ?? result) : result);
+  const text = textOf(Object.keys(result).length === 1 ? (result.result ?? result) : result);
   return manner.verbatim ? text : `${describeEnding(view, tickets)} The result: ${text.slice(0, 2_000)}`;
 }
 
 export function waitingText(ticket: Ticket): string {
-  const names = ticket.waitingOn.includes(ticket.requester) ? ["you"] : awaitedNames(ticket);
+  const who = ticket.waitingOn.includes(ticket.requester) ? "you" : awaited(ticket);
   const what = ticket.prompt ? `${ticket.title}: ${ticket.prompt}` : ticket.title;
   const needed =
     ticket.kind === "question" ? "an answer" : ticket.kind === "task" ? "a result" : "a decision";
-  return `${what}${/[.?!]$/.test(what) ? "" : "."} This waits for ${needed} from ${names.join(", ")}.`;
+  return `${what}${/[.?!]$/.test(what) ? "" : "."} This waits for ${needed} from ${who}.`;
 }

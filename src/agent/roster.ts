@@ -9,6 +9,7 @@ import { quoted, suggest } from "../text/near.js";
 import { type Agent, ASSISTANT, INVALID_AGENT, readAgent, type ToolUse } from "./definition.js";
 import { type Folder, followFolder, problemIn } from "./folder.js";
 import type { Models } from "./models/types.js";
+import type { CodeTool } from "./tools/action.js";
 import type { ToolSource } from "./types.js";
 
 /** What a name in an agent's `tools` stands for. */
@@ -38,7 +39,7 @@ const byName = (agents: Iterable<Agent>): Map<string, Agent> =>
 /** The agents, and what each may call. */
 export class Roster {
   readonly sources: ToolSource[] = [];
-  folder: Folder | undefined;
+  #folder: Folder | undefined;
   #agents = byName([]);
 
   constructor(
@@ -158,7 +159,7 @@ export class Roster {
   }
 
   /** Flows are read before agents, so their `agent` steps are checked here. Such a step fails when it is reached. */
-  missingAgents(): string[] {
+  #missingAgents(): string[] {
     return this.core.flows.list().flatMap((flow) =>
       allSteps(flow).flatMap((step) => {
         if (!("agent" in step) || this.#agents.has(step.agent)) return [];
@@ -168,9 +169,31 @@ export class Roster {
     );
   }
 
+  #unreachableTools(): string[] {
+    const listed = new Set(this.list().flatMap(({ tools }) => tools.map(({ name }) => name)));
+    return this.sources.flatMap((source) =>
+      source.names().flatMap((name) => {
+        const { phrases } = source.get(name) as CodeTool;
+        if (this.core.flows.get(name) && (phrases || listed.has(name)))
+          return `A flow and a tool are both named ${quoted(name)}, and agents get the flow. Rename one.`;
+        if (!phrases || listed.has(name)) return [];
+        return `The tool ${quoted(name)} has phrases, but no agent lists it. In agents/${ASSISTANT}.yaml, write tools: ["*", ${name}].`;
+      }),
+    );
+  }
+
+  /** Refused edits, whose last good versions are in use, and names that lead nowhere. */
+  problems(): string[] {
+    return [...(this.#folder?.problems() ?? []), ...this.#missingAgents(), ...this.#unreachableTools()];
+  }
+
+  async close(): Promise<void> {
+    await this.#folder?.close();
+  }
+
   async load(): Promise<void> {
     const { config, log } = this.core;
-    this.folder = await followFolder({
+    this.#folder = await followFolder({
       dir: join(config.flowsDir, "agents"),
       code: INVALID_AGENT,
       log,
@@ -181,6 +204,6 @@ export class Roster {
         this.#agents = byName(agents);
       },
     });
-    for (const problem of this.missingAgents()) log.warn(problem);
+    for (const problem of this.problems()) log.warn(problem);
   }
 }

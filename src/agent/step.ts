@@ -1,12 +1,13 @@
 import { readDocuments } from "../actions/documents.js";
 import { type ActionContext, ActionError, type OutsideAction } from "../engine/action.js";
 import { CountersignError } from "../errors.js";
+import { textOf } from "../flow/expression.js";
 import { checkFields } from "../flow/values.js";
 import { digest, isObject, type Json, type JsonObject } from "../json.js";
 import { historyOf } from "./history.js";
 import { documentsText, usageOutput } from "./models/action.js";
 import { ModelError } from "./models/types.js";
-import { plainly, plainText, readEnded, responseOf } from "./outcome.js";
+import { plainly, readEnded, responseOf } from "./outcome.js";
 import { type HandledCall, type Mind, NOTHING_SPENT, type Thinking, type Thought, think } from "./think.js";
 import type { Entry, EntryBody } from "./types.js";
 
@@ -21,7 +22,7 @@ async function openingOf(mind: Mind, name: string, given: Json, context: ActionC
   const { request, ...others } = inputs;
   const bare = Object.keys(others).length === 0;
   const documents = await readDocuments(mind, context);
-  const task = plainText(bare ? request || "Begin." : inputs);
+  const task = textOf(bare ? request || "Begin." : inputs);
   return { inputs, text: [documentsText(documents), task].filter(Boolean).join("\n\n") };
 }
 
@@ -86,7 +87,7 @@ export function agentAction(mind: Mind): OutsideAction {
       for (;;) {
         const thought: Thought = await context.record(`model ${given}`, async () => {
           const { requester, signal } = context;
-          const state = await mind.shared.read(context.rootId);
+          const state = await mind.toolState.read(context.rootId);
           const history = historyOf(entries, TURN);
           return thinkInStep(mind, { agent, root, spent, history, requester, inputs, state, signal });
         });

@@ -10,10 +10,10 @@ import type { Agent } from "./definition.js";
 import { instructionOf, type Situation } from "./instruction.js";
 import { asksFirst, declarationOf, launchOf } from "./launch.js";
 import { addUsage, NO_USAGE } from "./models/provider.js";
-import { overCap, readAnswer } from "./models/structured.js";
+import { askAgain, overCap, readAnswer } from "./models/structured.js";
 import {
-  type Content,
   type FunctionCall,
+  INSIST,
   ModelError,
   type ModelReply,
   type ModelRequest,
@@ -22,7 +22,7 @@ import {
   type Usage,
 } from "./models/types.js";
 import type { Roster } from "./roster.js";
-import type { SharedState } from "./tools/action.js";
+import type { ToolState } from "./tools/action.js";
 import type { EntryBody } from "./types.js";
 
 // One model call and what it asks for. Conversations and `agent` steps both go round this.
@@ -30,7 +30,7 @@ import type { EntryBody } from "./types.js";
 export interface Mind extends Core {
   models: Models;
   roster: Roster;
-  shared: SharedState;
+  toolState: ToolState;
 }
 
 /** What a turn has used so far. */
@@ -64,7 +64,6 @@ export interface Thought {
   spent: Spent;
 }
 
-export const INSIST = "allow_duplicate";
 const REASKS = 2;
 const CALLS_AT_ONCE = 50;
 
@@ -168,11 +167,7 @@ export async function think(mind: Mind, thinking: Thinking): Promise<Thought> {
         `The agent gave no answer that fits its \`returns\`. ${answer.problem}`,
       );
     }
-    const again: Content = {
-      role: "user",
-      parts: [{ text: `${answer.problem} Answer again, with JSON alone.` }],
-    };
-    request.history = [...request.history, reply.content, again];
+    request.history = askAgain(request.history, reply, answer.problem);
   }
 
   const calls: HandledCall[] = [];

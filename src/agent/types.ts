@@ -181,7 +181,7 @@ export interface Agents {
   addTools(source: ToolSource): void;
   /** Reads the agent files, once the flows are loaded. Throws `invalid_agent` with every problem. */
   load(): Promise<void>;
-  /** Refused edits of agent and tool files, whose last good versions are in use, and steps that name no agent. */
+  /** Refused edits of agent and tool files, whose last good versions are in use, and names that lead nowhere. */
   problems(): string[];
   close(): Promise<void>;
 }

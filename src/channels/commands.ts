@@ -1,3 +1,4 @@
+import { examplePhrase } from "../agent/models/patterns/wording.js";
 import type { Place } from "../engine/types.js";
 import { CountersignError } from "../errors.js";
 import type { Actor, Directory, Person } from "../people/types.js";
@@ -69,13 +70,16 @@ export async function runCommand(door: Door, incoming: IncomingCommand): Promise
 }
 
 async function help({ door, slash, actor }: Call): Promise<string> {
-  const flows = door.flows.list().map((flow) => `• ${flow.description ?? flow.name}`);
+  const flows = door.flows.list().map((flow) => {
+    const example = examplePhrase(flow);
+    return `• ${flow.description ?? flow.name}${example ? `\n   "${example}"` : ""}`;
+  });
   const commands = Object.entries(COMMANDS)
     .filter(([, command]) => !command.needsDirectory || door.people.directory())
     .filter(([name]) => name !== "reassign" || door.people.isAdmin(actor))
     .map(([name, { usage, about }]) => `${slash}${name}${usage ? ` ${usage}` : ""} – ${about}`);
   return [
-    "Tell me what you need, in your own words, and I will get it approved. Send a receipt with it if you have one.",
+    "Tell me what you need, and I will get it approved. Send a receipt with it if you have one.",
     flows.slice(0, 15).join("\n"),
     commands.join("\n"),
   ]

@@ -5,7 +5,7 @@ const REMEMBER_MS = 48 * 3_600_000;
 /** About three minutes. After them an update leaves its lane and is tried on, so that it cannot block a chat. */
 const TRIES_IN_LANE = 10;
 
-export interface Arrival<U> extends Pick<Job, "lane" | "runAt"> {
+interface Arrival<U> extends Pick<Job, "lane" | "runAt"> {
   /** The platform's own id for the update, the same on each redelivery. */
   id: string;
   update: U;

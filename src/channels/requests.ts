@@ -1,3 +1,4 @@
+import { outcomeOf } from "../approvals/ending.js";
 import { awaited } from "../approvals/format.js";
 import type { Ticket } from "../approvals/types.js";
 import type { Run } from "../engine/types.js";
@@ -47,11 +48,13 @@ async function describe(door: Door, run: Run): Promise<RequestLine> {
   const tickets = await door.store.read.tickets.ofRoot(run.id);
   const open = tickets.find((ticket) => ticket.status === "open");
   const telling = tickets.findLast((ticket) => ticket.kind === "approval") ?? tickets[0];
+  const outcome = outcomeOf(run.id, run.status, tickets);
+  const approved = outcome === "completed" && telling?.status === "approved";
   return {
     run,
     ref: refOf(run.id),
     summary: telling ? await summarize(door, telling) : shorten(visible(run.result ?? run.flow)),
-    state: open ? `waiting for ${awaited(open)}` : run.status,
+    state: open ? `waiting for ${awaited(open)}` : approved ? "approved" : outcome,
     ticketIds: tickets.map((ticket) => ticket.id),
   };
 }

@@ -85,7 +85,7 @@ describe("a request in chat", () => {
     const { ticket_id } = await desk.chat("Pay my travel");
     await desk.chat("Any news?");
     expect(desk.responses()[0].response.requests).toMatchObject([
-      { ticketId: ticket_id, waiting_on: ["Team Lead"] },
+      { ticketId: ticket_id, waiting_for: "Team Lead" },
     ]);
     await desk.decide(ticket_id, "approve");
     await desk.done(ticket_id);

@@ -479,6 +479,15 @@ describe("an agent's file", () => {
     expect((await desk.post("/api/runs", { flow: "f" }, "employee")).body.error.code).toBe("unknown_agent");
   });
 
+  test("a tool with phrases that no agent lists, or that a flow hides, is reported", async () => {
+    const tool = 'export default { description: "A tool.", phrases: ["go"], run() {} };';
+    const desk = await openDesk({ "tools/triple.js": tool, "tools/expense.js": tool });
+    expect((await desk.get("/api/health", "cfo")).body.file_problems).toEqual([
+      expect.stringContaining('A flow and a tool are both named "expense"'),
+      expect.stringContaining('tools: ["*", triple]'),
+    ]);
+  });
+
   test.each([
     [{ "agents/a.yaml": "tools:\n  - ledger.record" }, /a\.yaml:2:5: .*Put it in a flow/],
     [{ "agents/a.yaml": "tools: [{ name: '*', reveiw: true }]" }, /Did you mean "review"/],

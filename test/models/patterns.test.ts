@@ -60,6 +60,7 @@ test.each([
   ],
   ["2 weeks off from 4 January", { time_off: { days: 10, start: "2027-01-04" } }],
   ["a day off in 2 weeks", { time_off: { days: 1, start: "2027-01-04" } }],
+  ["Reimburse: 120 euros for the hotel in Berlin. thanks!", expense(120, "the hotel in Berlin", "EUR")],
   ["reimburse $50 for 2 weeks of parking", expense(50, "2 weeks of parking")],
 ])("%s", async (message, made) => {
   expect(await talk([message])).toEqual([made]);

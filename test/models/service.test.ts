@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { fakeGemini, say } from "../fakes/gemini.js";
-import { BUNDLED_FLOWS, scratch } from "../support/app.js";
+import { BUNDLED_FLOWS, PEOPLE, scratch } from "../support/app.js";
 import { testService } from "../support/service.js";
 import { PROVIDERS, started } from "./support.js";
 
@@ -146,12 +146,28 @@ describe("with no model key", () => {
     await decide(ticket, { decision: "approve", edits: { amount: 10 } });
     await expect
       .poll(async () => (await status(ticket)).result)
-      .toMatch(/was approved by lead.*Recorded €10/);
+      .toMatch(/was approved by lead.*changed Amount to 10.00.*Recorded €10/);
     const { entries } = (await service.get("/api/ledgers/reimbursements", "employee")).body;
     expect(entries).toMatchObject([
       { amount: 50, currency: "USD" },
       { amount: 10, currency: "EUR" },
     ]);
+  });
+
+  test("a quorum is named as on the card, while it waits and once it has approved", async () => {
+    const gate = { id: "both", approval: { approvers: ["lead", "cfo", "controller"], quorum: 2 } };
+    const files = {
+      "people.yaml": PEOPLE,
+      "party.yaml": { name: "party", phrases: ["party"], steps: [gate] },
+    };
+    const service = await testService({ files });
+    const { body } = await service.post("/chat", { session_id: "s", message: "party" }, "employee");
+    expect(body.response).toContain("waiting for 2 of Team Lead, Finance Chief and Controller");
+    for (const who of ["lead", "controller"])
+      await service.post(`/api/tickets/${body.ticket_id}/decision`, { decision: "approve" }, who);
+    await expect
+      .poll(async () => (await service.get(`/status/${body.ticket_id}`)).body.result)
+      .toContain("approved by Team Lead and Controller");
   });
 
   test("an open question outlasts a restart and another request's outcome", async () => {
@@ -164,7 +180,7 @@ describe("with no model key", () => {
       .toMatch(/rejected by lead\. Reason: No receipt\./);
     await service.restart();
     expect((await chat("1200")).status).toBe("pending_approval");
-    expect((await chat("status")).response).toMatch(/amount: 1200.*a hotel.*EUR/);
+    expect((await chat("status")).response).toMatch(/Expense \(€1,200.00, a hotel, EUR\) is waiting for/);
   });
 
   test("a repeat points to the open ticket, can be insisted on, and either can be cancelled", async () => {

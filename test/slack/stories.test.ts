@@ -336,7 +336,7 @@ describe("cards and forms", () => {
     await lead.submits({ Amount: "150" });
     await lead.taps(await lead.home("edited from"), "Approve");
     await lead.home("Nothing is waiting");
-    await employee.home(/Completed.*\n> Claim: \D*150/);
+    await employee.home(/Approved.*\n> Claim: \D*150/);
 
     await employee.says("claim 300 for a hotel", { files: [RECEIPT] });
     await lead.card("hotel");

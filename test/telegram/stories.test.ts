@@ -369,7 +369,7 @@ describe("asking", () => {
 describe("commands", () => {
   test("/help, /pending, /mine and /cancel", async () => {
     const { telegram, employee, lead, expense, view, ask } = await openDesk();
-    expect(await ask(employee, "/start")).toMatch(/Reimburse an employee.*\/pending/s);
+    expect(await ask(employee, "/start")).toMatch(/Reimburse an employee.*"Reimburse \$200 for.*\/pending/s);
     expect(await ask(employee, "/pendng")).toContain("Did you mean /pending?");
     expect(await ask(employee, "/pending")).toBe("Nothing is waiting for you.");
     await ask(employee, "Hello", "I can help");

@@ -1,18 +1,13 @@
+import { awaited } from "../../approvals/format.js";
 import type { Ticket } from "../../approvals/types.js";
 import type { Core } from "../../core.js";
 import type { RunEvent } from "../../engine/events.js";
 import type { RunView } from "../../engine/types.js";
+import { textOf } from "../../flow/expression.js";
 import { canonical, isObject, type JsonObject, sha256 } from "../../json.js";
-import {
-  awaitedNames,
-  hasEnded,
-  plainly,
-  plainText,
-  readEnded,
-  responseOf,
-  waitingText,
-} from "../outcome.js";
-import { INSIST, refusalOf } from "../think.js";
+import { INSIST } from "../models/types.js";
+import { hasEnded, plainly, readEnded, responseOf, waitingText } from "../outcome.js";
+import { refusalOf } from "../think.js";
 import type { CallRef } from "../types.js";
 import { dropFollowers } from "./order.js";
 import type { Editing, OpenCall, QueuedCall, Turn } from "./record.js";
@@ -32,7 +27,7 @@ export function holdsOn(call: OpenCall, ticket: Ticket | undefined): ticket is T
 
 function pendingResponse(view: RunView, ticket: Ticket | undefined): JsonObject {
   return ticket
-    ? { status: "pending", ticketId: ticket.id, waiting_on: awaitedNames(ticket) }
+    ? { status: "pending", ticketId: ticket.id, waiting_for: awaited(ticket) }
     : { status: "pending", runId: view.runId };
 }
 
@@ -101,7 +96,7 @@ export async function collectProgress(editing: Editing, call: OpenCall): Promise
   call.seen += events.length;
   for (const event of events) {
     if (event.type !== "emitted" || event.name !== "progress") continue;
-    const text = plainText((isObject(event.data) && event.data.message) || event.data);
+    const text = textOf((isObject(event.data) && event.data.message) || event.data);
     editing.add(
       { type: "progress", ...refOf(call), text },
       { invocation: call.invocation, author: call.agent },

@@ -1,11 +1,9 @@
-import type { Base } from "../../core.js";
 import { CountersignError } from "../../errors.js";
 import { allItems } from "../../store/paging.js";
 import type { Reader } from "../../store/types.js";
 import { quoted } from "../../text/near.js";
 import { hasEnded } from "../outcome.js";
 import type { Mind } from "../think.js";
-import type { SharedState } from "../tools/action.js";
 import type {
   ConversationRef,
   ConversationSummary,
@@ -39,32 +37,6 @@ function summaryOf(record: Conversation): ConversationSummary {
 
 async function viewOf(reader: Reader, record: Conversation, entries: Entry[]): Promise<ConversationView> {
   return { ...summaryOf(record), state: withoutTemp(await readState(reader, record)), entries };
-}
-
-export function sharedState({ store, clock }: Base): SharedState {
-  const keyOfRun = async (rootId: string) => (await store.read.runs.get(rootId))?.origin.conversation;
-  return {
-    async read(rootId) {
-      const key = await keyOfRun(rootId);
-      const record = key && (await readConversation(store.read, key));
-      return record ? readState(store.read, record) : {};
-    },
-    async merge(rootId, stateDelta) {
-      const key = await keyOfRun(rootId);
-      if (!key) return;
-      await store.transaction(async (tx) => {
-        const editing = await Editing.open(tx, key, clock.now());
-        if (!editing) return;
-        const call = editing.record.calls.find(({ runId }) => runId === rootId);
-        editing.add(
-          { type: "state", runId: rootId },
-          { stateDelta, invocation: call?.invocation, author: call?.agent },
-        );
-        await editing.save();
-        checkStateSize(await readState(tx, editing.record));
-      });
-    },
-  };
 }
 
 export function createConversations(mind: Mind, live: Live): Conversations {

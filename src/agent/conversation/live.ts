@@ -23,7 +23,7 @@ export interface Start {
   from: number;
 }
 
-export interface Watch extends Pick<Following, "signal"> {
+interface Watch extends Pick<Following, "signal"> {
   /** True ends the wait. */
   onEntry(entry: Entry): boolean;
   onDelta?(delta: Delta): void;

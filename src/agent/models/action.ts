@@ -8,16 +8,9 @@ import type { Fields, JsonSchema } from "../../flow/types.js";
 import { digest, type Json, type JsonObject } from "../../json.js";
 import { needsKey, PATTERNS } from "./patterns/index.js";
 import { NO_USAGE } from "./provider.js";
-import { generationSettings } from "./settings.js";
+import { type GenerationSettings, generationSettings } from "./settings.js";
 import { generateJson } from "./structured.js";
-import {
-  type GenerationSettings,
-  type Model,
-  ModelError,
-  type ModelRequest,
-  type Models,
-  type Usage,
-} from "./types.js";
+import { type Model, ModelError, type ModelRequest, type Models, type Usage } from "./types.js";
 
 interface Input extends GenerationSettings {
   prompt: string;

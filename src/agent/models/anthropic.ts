@@ -10,7 +10,8 @@ import {
   type Turn,
   USUAL_REPLY_TOKENS,
 } from "./provider.js";
-import type { Content, GenerationSettings, Part } from "./types.js";
+import type { GenerationSettings } from "./settings.js";
+import type { Content, Part } from "./types.js";
 
 type Params = Anthropic.MessageCreateParamsNonStreaming;
 

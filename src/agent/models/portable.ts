@@ -32,7 +32,7 @@ function tidied(history: Content[], rename: (name: string) => string): Content[]
   return turns;
 }
 
-export interface Portable {
+interface Portable {
   request: Pick<Attempt, "system" | "history" | "tools" | "outputSchema">;
   /** Gives a reply's calls their real names, and ids that are unique in the conversation. */
   restore(parts: Part[]): Part[];

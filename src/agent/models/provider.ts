@@ -1,6 +1,7 @@
 import { messageOf } from "../../errors.js";
 import { isObject, type JsonObject } from "../../json.js";
-import type { GenerationSettings, ModelRequest, Part, Usage } from "./types.js";
+import type { GenerationSettings } from "./settings.js";
+import type { ModelRequest, Part, Usage } from "./types.js";
 
 /** One request to one provider, with tool names that it takes. */
 export interface Attempt extends Pick<ModelRequest, "system" | "history" | "outputSchema" | "onText"> {

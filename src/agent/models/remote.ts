@@ -2,13 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf, endingFailure, requestFailure, type Whereabouts } from "./failures.js";
 import { portable } from "./portable.js";
 import { type Provider, textOf, USUAL_REPLY_TOKENS } from "./provider.js";
-import {
-  type GenerationSettings,
-  ModelError,
-  type ModelObservation,
-  type ModelReply,
-  type ModelRequest,
-} from "./types.js";
+import type { GenerationSettings } from "./settings.js";
+import { ModelError, type ModelObservation, type ModelReply, type ModelRequest } from "./types.js";
 
 /** One model at one provider. */
 export interface Target extends Whereabouts {

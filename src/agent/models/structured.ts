@@ -4,9 +4,16 @@ import { validatorOf } from "../../flow/validator.js";
 import { checkValue } from "../../flow/values.js";
 import type { Json } from "../../json.js";
 import { addUsage, NO_USAGE } from "./provider.js";
-import { type Content, type Model, ModelError, type ModelRequest, type Usage } from "./types.js";
+import {
+  type Content,
+  type Model,
+  ModelError,
+  type ModelReply,
+  type ModelRequest,
+  type Usage,
+} from "./types.js";
 
-export interface Structured {
+interface Structured {
   value: Json;
   /** The reply that held the value. */
   text: string;
@@ -23,6 +30,15 @@ export function readAnswer(text: string, schema: JsonSchema): { value: Json } | 
   } catch (error) {
     return { problem: error instanceof SyntaxError ? "The answer is not JSON." : messageOf(error) };
   }
+}
+
+/** The history with a wrong answer, and what was wrong with it. */
+export function askAgain(history: Content[], { content }: ModelReply, problem: string): Content[] {
+  return [
+    ...history,
+    { role: "model", parts: content.parts.filter((part) => !part.functionCall) },
+    { role: "user", parts: [{ text: `${problem} Answer again, with JSON alone.` }] },
+  ];
 }
 
 export function overCap({ inputTokens, outputTokens }: Usage, maxTokens: number): ModelError | undefined {
@@ -57,14 +73,6 @@ export async function generateJson(
     }
     const capped = overCap(usage, maxTokens);
     if (capped) throw capped;
-    const again: Content = {
-      role: "user",
-      parts: [{ text: `${answer.problem} Answer again, with JSON alone.` }],
-    };
-    history = [
-      ...history,
-      { role: "model", parts: reply.content.parts.filter((part) => !part.functionCall) },
-      again,
-    ];
+    history = askAgain(history, reply, answer.problem);
   }
 }

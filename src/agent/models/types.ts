@@ -1,5 +1,6 @@
 import type { Fields, JsonSchema } from "../../flow/types.js";
 import type { JsonObject } from "../../json.js";
+import type { GenerationSettings } from "./settings.js";
 
 // History is kept in Gemini's shape, which is also ADK's. Other providers translate it on each request.
 
@@ -33,6 +34,9 @@ export interface Content {
   parts: Part[];
 }
 
+/** The argument with which a model repeats a call whose request is still open. */
+export const INSIST = "allow_duplicate";
+
 export interface ModelTool {
   /** Any name; one that a provider refuses is mapped there and back. */
   name: string;
@@ -41,20 +45,6 @@ export interface ModelTool {
   parameters: JsonSchema;
   /** For pattern matching; never sent to a provider. */
   flow?: { phrases: string[]; inputs: Fields };
-}
-
-/** Named as people write them in models.yaml and agent files. */
-export interface GenerationSettings {
-  temperature?: number;
-  top_p?: number;
-  max_output_tokens?: number;
-  stop?: string[];
-  /** Tokens that the model may spend on thinking; 0 turns it off. */
-  thinking_budget?: number;
-  /** The same choice, for models that take a level. */
-  thinking_level?: "minimal" | "low" | "medium" | "high";
-  /** Asks for the provider's prompt cache where it is not automatic. On by default. */
-  prompt_cache?: boolean;
 }
 
 export interface ModelRequest {
@@ -103,7 +93,7 @@ export interface Model {
   generate(request: ModelRequest): Promise<ModelReply>;
 }
 
-export type ModelFailure =
+type ModelFailure =
   | "model_down"
   | "model_key"
   | "model_unknown"

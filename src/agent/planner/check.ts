@@ -32,7 +32,7 @@ export interface Checking {
   inputs: JsonObject;
 }
 
-export interface Verdict {
+export interface Checked {
   /** Present only when there is no problem. */
   flow?: FlowDefinition;
   problems: string[];
@@ -100,7 +100,7 @@ function contextOf({ core: { actions, flows, people }, toolbox }: Checking): Flo
 }
 
 /** The one flow validator, then the policy, at every depth. */
-export function checkPlan(data: Json, checking: Checking): Verdict {
+export function checkPlan(data: Json, checking: Checking): Checked {
   const { core, toolbox, inputs } = checking;
   const draft = draftFlow(data, { name: PLAN });
   const { outline } = draft;

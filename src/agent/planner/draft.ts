@@ -6,7 +6,7 @@ import type { FlowDefinition } from "../../flow/types.js";
 import { readYaml } from "../../flow/yaml.js";
 import { isObject, type Json, type JsonObject } from "../../json.js";
 import type { Content, Model } from "../models/types.js";
-import { type Checking, checkPlan, type Verdict } from "./check.js";
+import { type Checked, type Checking, checkPlan } from "./check.js";
 import type { Policy } from "./policy.js";
 import { Toolbox, type Usable } from "./toolbox.js";
 
@@ -49,7 +49,7 @@ function listing(usables: Usable[]): string {
   return lines.join("\n");
 }
 
-function judge(answer: string, checking: Checking): Verdict {
+function checkAnswer(answer: string, checking: Checking): Checked {
   const nothing = { warnings: [], used: [], missing: [] };
   let data: Json;
   try {
@@ -62,7 +62,7 @@ function judge(answer: string, checking: Checking): Verdict {
   return { ...nothing, missing: [need], problems: [`A tool is missing: ${need}`] };
 }
 
-function repair({ problems, used, missing }: Verdict, toolbox: Toolbox): string {
+function repair({ problems, used, missing }: Checked, toolbox: Toolbox): string {
   const found = missing.slice(0, MOST_SEARCHES).flatMap((words) => toolbox.retrieve(words));
   const more = [...found, ...toolbox.show(used)];
   return [
@@ -94,12 +94,12 @@ export async function draftPlan(
       signal,
       timeoutMs: ROUND_TIMEOUT_MS,
     });
-    const verdict = judge(reply.text, { core, policy, toolbox, inputs });
-    if (verdict.flow) return { flow: verdict.flow, warnings: verdict.warnings };
+    const checked = checkAnswer(reply.text, { core, policy, toolbox, inputs });
+    if (checked.flow) return { flow: checked.flow, warnings: checked.warnings };
     if (round === policy.max_repairs) {
-      const message = `No valid plan was found, and nothing was run. ${verdict.problems.join(" ")}`;
+      const message = `No valid plan was found, and nothing was run. ${checked.problems.join(" ")}`;
       throw refusal("no_valid_plan", message);
     }
-    history.push(said("model", reply.text || "(nothing)"), said("user", repair(verdict, toolbox)));
+    history.push(said("model", reply.text || "(nothing)"), said("user", repair(checked, toolbox)));
   }
 }

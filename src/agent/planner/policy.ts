@@ -1,4 +1,3 @@
-import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { CHANGE_ACTION } from "../../catalog/request.js";
@@ -10,6 +9,7 @@ import { STEP_KINDS } from "../../flow/steps.js";
 import { readYaml } from "../../flow/yaml.js";
 import { LIMITS } from "../../limits.js";
 import { readTextFile } from "../../text/decode.js";
+import { namesIn, problemIn } from "../folder.js";
 
 export const PLAN = "plan";
 const POLICY_FILE = /^planner\.(ya?ml|json)$/i;
@@ -51,18 +51,12 @@ export type Policy = z.infer<typeof PolicyFile>;
 
 /** Read for each plan, so an edit counts at once, and a broken file refuses plans instead of loosening the policy. */
 export async function readPolicy(flowsDir: string): Promise<Policy> {
-  const names = await readdir(flowsDir).catch((error: NodeJS.ErrnoException) => {
-    if (error.code === "ENOENT") return [];
-    throw error;
-  });
-  const [name, other] = names.filter((found) => POLICY_FILE.test(found));
+  const [name, other] = (await namesIn(flowsDir)).filter((found) => POLICY_FILE.test(found));
   if (!name) return PolicyFile.parse({});
   const file = join(flowsDir, name);
   if (other) {
     const message = `The planner's policy is in both this file and ${other}. Remove one.`;
-    throw new ProblemsError("invalid_planner", [
-      { severity: "error", code: "duplicate_file", message, path: [], file },
-    ]);
+    throw new ProblemsError("invalid_planner", [problemIn(file, "duplicate_file", message)]);
   }
   const { data, locate } = readYaml(await readTextFile(file, LIMITS.flowFileBytes), file);
   const problems = shapeProblemsIn({ data: data ?? {}, locate }, file, PolicyFile);

@@ -15,7 +15,7 @@ export interface CodeTool extends OutsideAction {
 }
 
 /** The state of the conversation, if any, in which the request `rootId` was made. */
-export interface SharedState {
+export interface ToolState {
   read(rootId: string): Promise<JsonObject>;
   merge(rootId: string, delta: JsonObject): Promise<void>;
 }
@@ -140,7 +140,7 @@ function changesTo(before: JsonObject, after: JsonObject): JsonObject {
 }
 
 /** The confirmation is part of the action, so no way of reaching the tool goes round it. */
-export function toolAction(name: string, tool: Tool, shared: SharedState): CodeTool {
+export function toolAction(name: string, tool: Tool, toolState: ToolState): CodeTool {
   if (tool.timeout !== undefined) parseDuration(tool.timeout);
   const { confirm = false, approvers } = tool;
   const confirms = async (input: JsonObject): Promise<boolean> =>
@@ -159,11 +159,11 @@ export function toolAction(name: string, tool: Tool, shared: SharedState): CodeT
       if (await confirms(input)) {
         await context.ask({ kind: "confirmation", title: humanize(name), values: input, approvers });
       }
-      const before = await shared.read(context.rootId);
+      const before = await toolState.read(context.rootId);
       const ctx = contextOf(tool, name, input, context, structuredClone(before));
       const result = toJson(await resultOf(await tool.run(args, ctx), context));
       const delta = changesTo(before, ctx.state);
-      if (Object.keys(delta).length > 0) await shared.merge(context.rootId, delta);
+      if (Object.keys(delta).length > 0) await toolState.merge(context.rootId, delta);
       return asObject(result);
     },
   };

@@ -6,7 +6,7 @@ import { shapeProblems } from "../../flow/shape.js";
 import { type Folder, followFolder, problemIn } from "../folder.js";
 import type { Tool } from "../tool.js";
 import type { ToolSource } from "../types.js";
-import { type CodeTool, type SharedState, toolAction } from "./action.js";
+import { type CodeTool, type ToolState, toolAction } from "./action.js";
 import { importTool } from "./import.js";
 
 const CODE = "invalid_tool";
@@ -28,7 +28,7 @@ const ToolShape = z.strictObject({
   run: z.custom(isFunction, "must be a function"),
 });
 
-async function readTool(file: string, shared: SharedState): Promise<CodeTool> {
+async function readTool(file: string, toolState: ToolState): Promise<CodeTool> {
   const exported = await importTool(file);
   if (typeof exported !== "object" || exported === null) {
     throw new Error(
@@ -39,13 +39,13 @@ async function readTool(file: string, shared: SharedState): Promise<CodeTool> {
   // A misspelt `confirm` must not leave a tool without its gate.
   const problems = shapeProblems(ToolShape, tool as never).map((problem) => ({ ...problem, file }));
   if (problems.length > 0) throw new ProblemsError(CODE, problems);
-  return toolAction(tool.name, tool, shared);
+  return toolAction(tool.name, tool, toolState);
 }
 
 /** Registers each file of FLOWS_DIR/tools as an action, and again when it changes. */
 export async function followTools(
   { config, log, actions }: Core,
-  shared: SharedState,
+  toolState: ToolState,
 ): Promise<Folder & ToolSource> {
   let tools = new Map<string, CodeTool>();
   const folder = await followFolder({
@@ -53,7 +53,7 @@ export async function followTools(
     code: CODE,
     log,
     holds: /(?<!\.d|\.test|\.spec)\.[cm]?[jt]s$/,
-    read: (file) => readTool(file, shared),
+    read: (file) => readTool(file, toolState),
     check(items) {
       const seen = new Set<string>();
       return [...items].flatMap(([file, { name }]) => {

@@ -35,9 +35,7 @@ export function renderHome({ cards, more, requests }: Home): types.HomeView {
       ...(more ? [smallPrint("These are the oldest. The others appear as you decide.")] : []),
       { type: "divider" },
       header("Your requests"),
-      lines.length > 0
-        ? richText(...lines)
-        : smallPrint("None yet. Ask in the Messages tab, in your own words."),
+      lines.length > 0 ? richText(...lines) : smallPrint("None yet. Ask in the Messages tab."),
     ],
   };
 }

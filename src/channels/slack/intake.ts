@@ -44,12 +44,12 @@ export function createIntake(slack: Slack, home: HomeTab): Intake {
   }
 
   /** Opening a modal changes nothing, and its trigger would not outlive a wait in the queue. */
-  async function open(press: IncomingOf<"tap">): Promise<void> {
+  async function open(tap: IncomingOf<"tap">): Promise<void> {
     try {
-      await handle(press);
+      await handle(tap);
     } catch (err) {
       log.warn({ err }, "A form could not be opened in Slack.");
-      await slack.whisper(press.user, chatOf(press), "The form did not open in time. Tap the button again.");
+      await slack.whisper(tap.user, chatOf(tap), "The form did not open in time. Tap the button again.");
     }
   }
 

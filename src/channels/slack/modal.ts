@@ -26,7 +26,7 @@ const Metadata = z.object({
 });
 
 /** What a modal carries with it: its form, and the chat where its button was pressed. */
-export type ModalState = { form: FormRef; chat?: z.infer<typeof Metadata>["chat"] };
+type ModalState = { form: FormRef; chat?: z.infer<typeof Metadata>["chat"] };
 
 /** A modal hides the card, so it repeats what is being decided above the inputs. */
 export function renderModal(form: Form, card: Card, chat: ModalState["chat"]): types.ModalView {

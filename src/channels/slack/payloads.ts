@@ -48,7 +48,7 @@ const User = z.object({ id: z.string(), team_id: z.string().optional() });
 
 const Element = z.object({ value: z.string().optional() });
 
-const Press = z.object({
+const Tap = z.object({
   type: z.literal("block_actions"),
   user: User,
   trigger_id: z.string().default(""),
@@ -122,7 +122,7 @@ function fromCommand(body: z.infer<typeof Command>): Incoming {
   return { kind: "command", id, user, team, chat, text };
 }
 
-function fromPress(body: z.infer<typeof Press>): Incoming | undefined {
+function fromTap(body: z.infer<typeof Tap>): Incoming | undefined {
   const { user, channel, message, trigger_id: trigger } = body;
   const [{ value: data, action_ts }] = body.actions;
   const id = `${user.id}:${action_ts}:${trigger}:${data}`;
@@ -147,7 +147,7 @@ function fromSubmission({ user, view }: z.infer<typeof Submission>): Incoming {
 const Payload = z.union([
   Event.transform(fromEvent),
   Command.transform(fromCommand),
-  Press.transform(fromPress),
+  Tap.transform(fromTap),
   Submission.transform(fromSubmission),
 ]);
 

@@ -6,7 +6,7 @@ import type { ChannelDeps, ChannelService } from "../types.js";
 import { createApi, downloadFile, grammySignal, TelegramError } from "./api.js";
 import { createChats } from "./chats.js";
 import { checkTelegram } from "./check.js";
-import { createConversation } from "./conversation.js";
+import { createHandlers } from "./handlers.js";
 import { polling, watchingWebhook, webhookRouter } from "./listen.js";
 import { createOutageWatch } from "./outage.js";
 import { createReceiver } from "./receive.js";
@@ -42,7 +42,7 @@ export function createTelegram(deps: ChannelDeps): ChannelService {
   const receive = createReceiver(
     deps,
     settings,
-    createConversation(deps, { settings, api, me, chats, door, replies }),
+    createHandlers(deps, { settings, api, me, chats, door, replies }),
   );
   const outages = createOutageWatch(deps);
   const ignore = (error: unknown): void => log.debug({ channel: "telegram" }, messageOf(error));

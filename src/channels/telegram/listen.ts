@@ -7,12 +7,12 @@ import { LIMITS } from "../../limits.js";
 import { grammySignal, POLL_SECONDS, TelegramError } from "./api.js";
 import { UPDATE_KINDS, Update } from "./updates.js";
 
-export const WEBHOOK_PATH = "/telegram/webhook";
+const WEBHOOK_PATH = "/telegram/webhook";
 
 type Receive = (updates: Update[]) => Promise<void>;
 
 /** One round of listening. It throws if updates are not getting through. The first after a break is quick. */
-export type Round = (afterBreak: boolean, signal: AbortSignal) => Promise<void>;
+type Round = (afterBreak: boolean, signal: AbortSignal) => Promise<void>;
 
 /** grammY's own loop confirms an update even when its handler fails, so the polling is done here. */
 export function polling(api: Api, receive: Receive): Round {

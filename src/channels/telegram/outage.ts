@@ -7,7 +7,7 @@ const OUTAGE = "telegram.outage";
 const TAP_LIFE_MS = 150_000;
 const NOTE_EVERY_MS = 20_000;
 
-export interface OutageWatch {
+interface OutageWatch {
   /** Updates are getting through. After a long break, the readers of open cards are told to tap again. */
   heard(afterBreak: boolean): Promise<void>;
   /** Stores the time now, as listening ends. */

@@ -14,7 +14,7 @@ const GROUP: Rate = { everyMs: 3000, burst: 20 };
 /** A longer wait goes back to the queue, so that it holds no worker. */
 const HOLD_MS = 1000;
 
-export interface Pacer {
+interface Pacer {
   /** Waits a moment for a turn, or throws `RetryLater`. An edit follows a tap, so people pace those. */
   turn(chat: string, kind: "send" | "edit"): Promise<void>;
   pause(chat: string, ms: number): void;

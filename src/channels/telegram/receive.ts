@@ -2,7 +2,7 @@ import type { Core } from "../../core.js";
 import type { Tx } from "../../store/types.js";
 import { createInbox, firstTime } from "../inbox.js";
 import { botIdOf, type TelegramSettings } from "./api.js";
-import type { Conversation } from "./conversation.js";
+import type { Handlers } from "./handlers.js";
 import type { Prompt } from "./replies.js";
 import { isDirect, type Message, placeOf, type Query, textOf, type Update } from "./updates.js";
 
@@ -19,15 +19,15 @@ type ChatWork =
 export function createReceiver(
   { store, clock }: Core,
   settings: TelegramSettings,
-  conversation: Conversation,
+  handlers: Handlers,
 ): (updates: Update[]) => Promise<void> {
   const chats = createInbox<ChatWork>(store, "telegram", async (work) => {
-    if (work.type === "prompt") return conversation.prompt(work.prompt);
-    if (work.type === "edited") return conversation.edited(work.message);
-    if (work.type !== "album") return conversation.message(work.message, [work.message]);
+    if (work.type === "prompt") return handlers.prompt(work.prompt);
+    if (work.type === "edited") return handlers.edited(work.message);
+    if (work.type !== "album") return handlers.message(work.message, [work.message]);
     const parts = (await store.read.records.get<Message[]>(ALBUMS, work.album)) ?? [];
     if (parts[0]?.message_id !== work.message.message_id) return;
-    await conversation.message(parts.find(textOf) ?? work.message, parts);
+    await handlers.message(parts.find(textOf) ?? work.message, parts);
     await store.transaction(async (tx) => {
       const late = (await takeAlbum(tx, work.album)).slice(parts.length);
       for (const message of late) await addToAlbum(tx, work.album, message);
@@ -35,7 +35,7 @@ export function createReceiver(
   });
 
   const taps = createInbox<Query>(store, "telegram.tap", async (query) => {
-    const prompt = await conversation.tap(query);
+    const prompt = await handlers.tap(query);
     // In the chat's lane, the prompt is on record before any reply to it is read.
     if (prompt)
       await chats.receive({ id: query.id, lane: prompt.from.place.chat, update: { type: "prompt", prompt } });

@@ -104,5 +104,5 @@ export function renderPrompt(form: Form, who: Sender | undefined, problem?: stri
 
 function describeEntry({ label, value, hint, options }: FormEntry): string {
   const help = [hint, options?.join(", ")].filter(Boolean).join(" ");
-  return `${literal(clip(label, 40), "b")}: ${literal(clip(value ?? "…", 60))}${help && ` – ${literal(clip(help, 90), "i")}`}`;
+  return `${literal(clip(label, 40), "b")}: ${literal(clip(value ?? "…", 60))}${help && ` · ${literal(clip(help, 90), "i")}`}`;
 }

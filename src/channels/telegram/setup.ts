@@ -5,7 +5,7 @@ import { cardOptions } from "./send.js";
 import { type Message, senderOf } from "./updates.js";
 
 /** The steps of setting up a bot, before there is a service. Each throws an error whose message can be shown. */
-export interface TelegramSetup {
+interface TelegramSetup {
   /** Gives the bot's user name. */
   checkToken(): Promise<string>;
   /** Waits until somebody writes to the bot or adds it to a group, and gives that chat. */

@@ -1,11 +1,12 @@
+import { formatFields } from "../../../approvals/format.js";
 import { isObject, type JsonObject } from "../../../json.js";
 import type { When } from "../../../text/dates.js";
 import { readYesNo } from "../../../text/typed.js";
-import type { FunctionCall, FunctionResponse, ModelTool } from "../types.js";
+import { type FunctionCall, type FunctionResponse, INSIST, type ModelTool } from "../types.js";
 import { type Draft, type FlowTool, fill, isFreeText, label, listValues, nextStep } from "./draft.js";
 import { gist } from "./phrases.js";
 import { mentioned, recognise } from "./recognise.js";
-import { describeResponse, help, listRequests } from "./wording.js";
+import { describeResponse, type FieldsOf, help, listRequests } from "./wording.js";
 
 type Call = Pick<FunctionCall, "name" | "args">;
 
@@ -25,7 +26,6 @@ export type Move = ({ say: string } | { call: Call }) & { memory?: Memory };
 
 const LIST = "list_requests";
 const CANCEL = "cancel_request";
-const INSIST = "allow_duplicate";
 
 const HELP = /^(|help|help me|start|menu|do|what can (you|i) (do|ask)( for me| here)?)$/;
 const THANKS = /^(ok,? |great,? )?(thanks|thank you)[.!]?$/i;
@@ -54,6 +54,14 @@ export class Dialogue {
 
   private flow(name: string | undefined): FlowTool | undefined {
     return this.flows.find((tool) => tool.name === name);
+  }
+
+  /** Values as the card shows them. */
+  private readonly fieldsOf: FieldsOf = (tool, values) =>
+    formatFields(isObject(values) ? values : {}, this.flow(tool)?.flow.inputs, this.when.timeZone);
+
+  private list(requests: JsonObject[]): string {
+    return listRequests(requests, this.fieldsOf);
   }
 
   private has(name: string): boolean {
@@ -142,7 +150,7 @@ export class Dialogue {
     if (only && fitting.length === 1) return cancel(idOf(only));
     const offered = fitting.length > 0 ? fitting : requests;
     return {
-      say: `Which one shall I cancel? Give its number.\n${listRequests(offered)}`,
+      say: `Which one shall I cancel? Give its number.\n${this.list(offered)}`,
       memory: { choices: offered.map(idOf) },
     };
   }
@@ -152,7 +160,7 @@ export class Dialogue {
     const { cancelling, draft } = this.memory;
     if (requests.length === 0) return { say: "You have no open requests.", memory: { draft } };
     return cancelling === undefined
-      ? { say: `Your open requests:\n${listRequests(requests)}` }
+      ? { say: `Your open requests:\n${this.list(requests)}` }
       : this.choose(requests, cancelling);
   }
 
@@ -162,7 +170,9 @@ export class Dialogue {
     const list = responses.find(({ name, response }) => name === LIST && !response.error);
     if (list) return this.listed(list.response);
     const say = responses
-      .map(({ name, response }) => describeResponse(name === CANCEL ? undefined : name, response))
+      .map(({ name, response }) =>
+        describeResponse(name === CANCEL ? undefined : name, response, this.fieldsOf),
+      )
       .join("\n");
     const repeated = responses.find(({ response }) => response.duplicate === true);
     const call = calls.find(({ id }) => id === repeated?.id);

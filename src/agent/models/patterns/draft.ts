@@ -1,3 +1,4 @@
+import type { JsonSchema } from "../../../flow/types.js";
 import { mismatchesOf } from "../../../flow/values.js";
 import type { Json, JsonObject } from "../../../json.js";
 import { currenciesOf, pickCurrency } from "../../../text/currencies.js";
@@ -21,8 +22,7 @@ export type Draft = {
   unsure: boolean;
 };
 
-export type NextStep =
-  { ask: string; field: string } | { confirm: string; args: JsonObject } | { args: JsonObject };
+type NextStep = { ask: string; field: string } | { confirm: string; args: JsonObject } | { args: JsonObject };
 
 const CURRENCY = "currency";
 const SHORT_UNITS = new Map([
@@ -60,7 +60,7 @@ export function requiredInputs({ parameters: { required }, flow }: FlowTool): st
 
 /** Free text stays as it was typed, less a sentence's full stop and any quotes around it. */
 function trimmedText(text: string): string {
-  const trimmed = text.trim().replace(/(?<![.!?])[.。]$|, (please|thanks|thank you)[.!]?$/i, "");
+  const trimmed = text.trim().replace(/(?<![.!?])[.。]$|[,.!] (please|thanks|thank you)[.!]?$/i, "");
   return /^["'“‘„][^"'“”‘’]*["'”’“]$/.test(trimmed) ? trimmed.slice(1, -1).trim() : trimmed;
 }
 
@@ -68,7 +68,7 @@ function trimmedText(text: string): string {
 function trimmedValue(field: string, text: string): string {
   if (text.length > SHORT_VALUE_CHARS) return text.trim();
   const unit = (label(field).split(" ").at(-1) ?? "").replace(/\W|s$/g, "");
-  return bare(text)
+  return bare(text.replace(/^\s*:/, ""))
     .replace(FILLER, "")
     .replace(/,? (please|thanks|thank you)$/i, "")
     .replace(new RegExp(`(?<=\\S) ${unit}s?$|(?<=\\d) ?(?:${SHORT_UNITS.get(unit) ?? unit})$`, "i"), "")
@@ -93,14 +93,13 @@ function readInput(tool: FlowTool, field: string, text: string, when: When): Typ
     : readTyped(schema, typed, when);
 }
 
-export function exampleOf(tool: FlowTool, field: string): string | undefined {
-  const examples = tool.flow.inputs[field]?.examples;
+export function exampleOf({ examples }: JsonSchema = {}): string | undefined {
   return Array.isArray(examples) && examples[0] !== undefined ? String(examples[0]) : undefined;
 }
 
 function objection(tool: FlowTool, field: string, value: Json): string | undefined {
   const [mismatch] = mismatchesOf(tool.flow.inputs[field] ?? {}, structuredClone(value));
-  const example = mismatch?.keyword === "pattern" && exampleOf(tool, field);
+  const example = mismatch?.keyword === "pattern" && exampleOf(tool.flow.inputs[field]);
   const fault = example ? `must look like "${example}"` : mismatch?.message;
   return fault && `The ${titleOf(tool, field)} ${fault}. What should it be?`;
 }
@@ -128,7 +127,7 @@ function questionFor(tool: FlowTool, field: string): string {
   const title = titleOf(tool, field);
   const counted = (type === "integer" || type === "number") && title.endsWith("s");
   const question = counted ? `How many ${title}?` : `What is the ${title}?`;
-  const example = exampleOf(tool, field) ?? (format === "date" ? "15 March" : undefined);
+  const example = exampleOf(tool.flow.inputs[field]) ?? (format === "date" ? "15 March" : undefined);
   if (Array.isArray(choices)) return `${question} Choose one of: ${choices.join(", ")}.`;
   if (type === "boolean")
     return `${typeof description === "string" ? description : `${title}?`} Say yes or no.`;

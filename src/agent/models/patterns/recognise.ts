@@ -4,7 +4,7 @@ import { type Draft, type FlowTool, fill, isFreeText, label, newDraft, requiredI
 import { inOwnUnit } from "./periods.js";
 import { type Fit, fitsOf, gist, openingWords } from "./phrases.js";
 
-export interface Recognised {
+interface Recognised {
   draft: Draft;
   /** A whole phrase, with nothing around it and no value that is plainly not one. */
   exact: boolean;

@@ -1,23 +1,33 @@
+import type { CardField } from "../../../approvals/types.js";
+import type { FlowDefinition } from "../../../flow/types.js";
 import { isObject, type Json, type JsonObject } from "../../../json.js";
+import { humanize } from "../../../text/humanize.js";
 import { exampleOf, type FlowTool, label, listValues } from "./draft.js";
+
+export type FieldsOf = (tool: string | undefined, values: Json | undefined) => CardField[];
 
 const textIn = (value: Json | undefined): string =>
   typeof value === "string" ? value : isObject(value) ? textIn(value.message) : "";
-const namesIn = (value: Json | undefined): string =>
-  [value ?? []].flat().map(textIn).filter(Boolean).join(", ");
 const valuesIn = (value: Json | undefined): string => (isObject(value) ? listValues(value) : "");
+
+/** A flow's first phrase, filled from its inputs' examples. */
+export function examplePhrase({
+  phrases,
+  inputs = {},
+}: Pick<FlowDefinition, "phrases" | "inputs">): string | undefined {
+  return phrases?.[0]?.replace(/\{(\w+)\}/g, (_, field: string) => {
+    const example = exampleOf(inputs[field]);
+    const dollars = inputs[field]?.format === "money" && inputs.currency?.default === "USD";
+    return example === undefined ? `[${label(field)}]` : `${dollars ? "$" : ""}${example}`;
+  });
+}
 
 export function help(tools: FlowTool[], understood: boolean): string {
   if (tools.length === 0) {
     return "No model key is set, and there is no flow here that I can match by its phrases. Set GOOGLE_API_KEY to use a model.";
   }
-  const lines = tools.map((tool) => {
-    const { name, description, flow } = tool;
-    const example =
-      flow.phrases[0]?.replace(
-        /\{(\w+)\}/g,
-        (_, field: string) => exampleOf(tool, field) ?? `[${label(field)}]`,
-      ) ?? label(name);
+  const lines = tools.map(({ name, description, flow }) => {
+    const example = examplePhrase(flow) ?? label(name);
     return `- "${example}"${description ? `: ${description.split("\n")[0]}` : ""}`;
   });
   return [
@@ -28,27 +38,25 @@ export function help(tools: FlowTool[], understood: boolean): string {
   ].join("\n");
 }
 
-export function listRequests(requests: JsonObject[]): string {
+export function listRequests(requests: JsonObject[], fieldsOf: FieldsOf): string {
   return requests
-    .map(({ flow, inputs, waiting_on: waiting, ticketId, runId }, index) => {
-      const who = namesIn(waiting);
-      const what = [label(textIn(flow)), valuesIn(inputs) && `(${valuesIn(inputs)})`]
-        .filter(Boolean)
-        .join(" ");
-      return `${index + 1}. ${what} is pending${who && `, waiting on ${who}`}. Ticket: ${textIn(ticketId ?? runId)}`;
+    .map(({ flow, inputs, waiting_for: who, ticketId, runId }, index) => {
+      const values = fieldsOf(textIn(flow), inputs).map(({ value }) => value);
+      const what = `${humanize(textIn(flow))}${values.length > 0 ? ` (${values.join(", ")})` : ""}`;
+      return `${index + 1}. ${what} is waiting for ${textIn(who)}. Ticket: ${textIn(ticketId ?? runId)}`;
     })
     .join("\n");
 }
 
 function headline(what: string, response: JsonObject): string {
-  const { status, ticketId, duplicate, waiting_on: waiting, decided_by: deciders, error } = response;
-  const by = namesIn(deciders) && ` by ${namesIn(deciders)}`;
+  const { status, ticketId, duplicate, waiting_for: who, decided_by: deciders, error } = response;
+  const by = deciders ? ` by ${textIn(deciders)}` : "";
   switch (status) {
     case "pending":
       if (!ticketId) return `${what} is under way. I will tell you the outcome.`;
       return duplicate
         ? `You already have this request open, as ticket ${textIn(ticketId)}. To ask a second time, say "send it anyway".`
-        : `${what} needs approval and is waiting on ${namesIn(waiting) || "an approver"}. I will tell you the outcome. Ticket: ${textIn(ticketId)}`;
+        : `${what} needs approval and is waiting for ${textIn(who) || "an approver"}. I will tell you the outcome. Ticket: ${textIn(ticketId)}`;
     case "approved":
       return `${what} was approved${by}.`;
     case "rejected":
@@ -68,12 +76,13 @@ function headline(what: string, response: JsonObject): string {
 }
 
 /** A function response in plain words. */
-export function describeResponse(tool: string | undefined, response: JsonObject): string {
+export function describeResponse(tool: string | undefined, response: JsonObject, fieldsOf: FieldsOf): string {
   const { approver_feedback: feedback, edits, reply, status } = response;
+  const changes = fieldsOf(tool, edits).map((field) => `${field.label} to ${field.value}`);
   const wentThrough = status === "approved" || status === "completed" || status === undefined;
   return [
     headline(tool ? `Your ${label(tool).replace(/^request /, "")} request` : "Your request", response),
-    valuesIn(edits) && `The approver changed it to ${valuesIn(edits)}.`,
+    changes.length > 0 && `The approver changed ${changes.join(" and ")}.`,
     wentThrough && textIn(reply),
     textIn(feedback) && `${status === "rejected" ? "Reason" : "Note"}: ${textIn(feedback)}`,
   ]

@@ -22,7 +22,7 @@ import {
 const TOAST_CHARS = 200;
 
 /** What the bot does with each stored update. */
-export interface Conversation {
+export interface Handlers {
   /** `parts` are the messages of an album, or just this one. */
   message(message: Message, parts: Message[]): Promise<void>;
   edited(message: Message): Promise<void>;
@@ -40,10 +40,10 @@ interface Parts {
   replies: Replies;
 }
 
-export function createConversation(
+export function createHandlers(
   deps: ChannelDeps,
   { settings, api, me, chats, door, replies }: Parts,
-): Conversation {
+): Handlers {
   const { people, outbox, log } = deps;
 
   function incomingOf(message: Message, text: string, parts: Message[] = []): IncomingMessage {
