@@ -75,6 +75,7 @@ test("a run is drawn with its statuses, in every format, for those who may see i
   expect(svg.headers.get("content-type")).toContain("image/svg+xml");
   expect(svg.body).toContain("&lt;script&gt;&quot;&amp;amp;&quot; \\N");
   expect(svg.body).toMatch(/fill="#1b1c23".*>waiting</s);
+  expect(svg.body).toMatch(/text-anchor="middle" x="[\d.]+"[^>]*>sign</);
   expect(svg.body + mermaid).not.toMatch(/<script|internal\.example/);
 
   const png = await fetch(`${desk.url}/api/flows/order/diagram?format=png`, {

@@ -9,6 +9,9 @@ function escaped(text: string): string {
 const font = (html: string, size: number, color: string) =>
   `<font point-size="${size}" color="${color}">${html}</font>`;
 
+/** Of the fonts that a picture may be shown in. Boxes are measured for it, so the text fits in all. */
+const WIDEST_FONT = "DejaVu Sans";
+
 const OUTLINES = {
   gate: 'style="rounded,filled" penwidth=2 peripheries=2',
   person: 'style="rounded,filled" penwidth=2',
@@ -63,9 +66,9 @@ export function toDot({ title, start, main, end, hooks, edges }: Graph, theme: T
 
   return [
     `digraph ${JSON.stringify(title)} {`,
-    `graph [bgcolor="${page}" pad=0.2 nodesep=0.35 ranksep=0.3 fontname=Helvetica]`,
-    'node [shape=box fontname=Helvetica margin="0.16,0.07"]',
-    `edge [color="${muted}" arrowsize=0.6 fontname=Helvetica]`,
+    `graph [bgcolor="${page}" pad=0.2 nodesep=0.35 ranksep=0.3 fontname="${WIDEST_FONT}"]`,
+    `node [shape=box fontname="${WIDEST_FONT}" margin="0.16,0.07"]`,
+    `edge [color="${muted}" arrowsize=0.6 fontname="${WIDEST_FONT}"]`,
     ...[start, ...main.boxes, end].flatMap(boxLines),
     ...hooks.flatMap(aside),
     ...edges.map(edge),

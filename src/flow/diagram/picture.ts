@@ -12,12 +12,20 @@ const PNG_SIDE = 16_000;
 // Source text, so that it runs alike from TypeScript and from the build.
 const WORKER = `
 const { parentPort, workerData: { dot, viz, resvg } } = require("node:worker_threads");
+// Graphviz sets each line from the left, by the width that it measured, and another font would sit askew.
+function centred(node) {
+  const outline = / (?:d|points)="([^"]*)"/.exec(node)?.[1] ?? "";
+  const xs = (outline.match(/-?[\\d.]+(?=,)/g) ?? []).map(Number);
+  const middle = ((Math.min(...xs) + Math.max(...xs)) / 2).toFixed(2);
+  return node.replace(/text-anchor="start" x="[^"]*"/g, 'text-anchor="middle" x="' + middle + '"');
+}
 require(viz).instance().then((graphviz) => {
   const drawn = graphviz.renderString(dot, { format: "svg" });
   const svg = drawn
     .slice(drawn.indexOf("<svg"))
     .replace(/<!--.*?-->\\n?|<title>(cluster_)?n\\d[^<]*<\\/title>\\n?/g, "")
-    .replaceAll('font-family="Helvetica,sans-Serif"', 'font-family="Helvetica,Arial,Liberation Sans,DejaVu Sans,sans-serif"');
+    .replace(/font-family="[^"]*"/g, 'font-family="Helvetica,Arial,Liberation Sans,DejaVu Sans,sans-serif"')
+    .replace(/class="node">.*?<\\/g>/gs, centred);
   if (!resvg) return parentPort.postMessage(svg);
   const [width, height] = /width="(\\d+)pt" height="(\\d+)pt"/.exec(svg).slice(1).map((pt) => (pt * 4) / 3);
   const zoom = Math.min(2, Math.sqrt(${PNG_PIXELS} / (width * height)), ${PNG_SIDE} / Math.max(width, height));
