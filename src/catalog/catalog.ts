@@ -199,7 +199,7 @@ class StoredCatalog implements Catalog {
     this.refused = folder?.errors ?? [];
     if (strict && this.refused.length > 0) throw new ProblemsError("invalid_flow", this.refused);
     for (const problem of this.refused)
-      log.error(`${formatProblem(problem)} The last good version stays in use.`);
+      log.error(`${formatProblem(problem)} Until it is mended, any earlier version stays in use.`);
     for (const line of folder?.good.flatMap(({ warnings }) => warnings.map(formatProblem)) ?? []) {
       if (!this.logged.has(line)) log.warn(line);
       this.logged.add(line);

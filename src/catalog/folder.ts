@@ -2,7 +2,7 @@ import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { messageOf } from "../errors.js";
 import { type Problem, ProblemsError } from "../flow/problems.js";
-import { draftFlowFile, type FlowContext, isFlowFile } from "../flow/read.js";
+import { draftFlowFile, type FlowContext, isFlowFile, nameFrom } from "../flow/read.js";
 import type { FlowDefinition } from "../flow/types.js";
 import { canonical, digest } from "../json.js";
 import { isPeopleFile } from "../people/file.js";
@@ -45,6 +45,13 @@ async function namesIn(dir: string): Promise<string[] | undefined> {
   }
 }
 
+/** For a file that cannot be read at all, so that the files which call its flow are not blamed too. */
+const standInFor = (file: string): FlowDefinition => ({
+  name: nameFrom(file),
+  additional_inputs: true,
+  steps: [],
+});
+
 /** Undefined when there is no such folder. `stored` are the flows that a file may call besides the other files. */
 export async function readFolder(
   dir: string,
@@ -55,9 +62,9 @@ export async function readFolder(
   if (!names) return undefined;
   const drafts = [];
   for (const file of names) drafts.push({ file, ...(await draftFlowFile(join(dir, file))) });
-  const known = new Map(
-    [...stored, ...drafts.flatMap(({ outline }) => outline ?? [])].map((flow) => [flow.name, flow]),
-  );
+  const standIns = drafts.filter(({ outline }) => !outline).map(({ file }) => standInFor(file));
+  const outlines = drafts.flatMap(({ outline }) => outline ?? []);
+  const known = new Map([...standIns, ...stored, ...outlines].map((flow) => [flow.name, flow]));
   const flows = { get: (name: string) => known.get(name), list: () => [...known.values()] };
 
   const folder: Folder = { good: [], broken: new Set(), errors: [] };

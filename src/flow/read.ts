@@ -68,7 +68,7 @@ function dataOf(
 }
 
 /** `Deploy-Gate.json` gives `deploy_gate`. */
-function nameFrom(file = "flow"): string {
+export function nameFrom(file = "flow"): string {
   return flowName(basename(file).replace(/\.\w+$/, ""));
 }
 

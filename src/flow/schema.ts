@@ -12,7 +12,7 @@ const word = z.string().min(1);
 const words = z.array(word);
 const template = z.unknown();
 const templates = z.record(text, template);
-const jsonSchema = z.record(text, z.unknown());
+const jsonSchema = z.record(text, z.unknown(), "must be a JSON Schema, such as { type: string }");
 const fields = z.record(text, jsonSchema);
 const count = (least: number, most: number) => z.int().min(least).max(most);
 const oneOrMany = <T extends z.ZodType>(item: T) => z.union([item, z.array(item)]);

@@ -46,7 +46,7 @@ export function readAmount(text: string): AmountReading {
     question,
     currencies,
   });
-  const unreadable = `I could not read ${quoted(text)} as a number. Please write it like 1200 or 1200.50.`;
+  const unreadable = `I could not read ${quoted(text)} as a number. Please write it in figures, such as 5 or 12.50.`;
   if (text.length > SHORT_VALUE_CHARS) return ask(unreadable);
 
   const typed = bare(text)

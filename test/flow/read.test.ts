@@ -90,6 +90,8 @@ reply: Paid \${{ steps.pya.output }}
 
 test.each([
   ["reply: Order #${{ run.id }}", /takes the # for a comment/],
+  ["reply: Spot for {{ note }}", /warning: .* write \$\{\{ inputs.note }}/],
+  ["returns: { n: number }", /must be a JSON Schema, such as { type: string }/],
   ["description: Book room #4", /takes the # for a comment/],
   ['additional_inputs: "true"', /must be true or false, not text. Remove the quotes/],
   ["reply: ${{ 1\u00a0+ 1 }}", /non-breaking/],

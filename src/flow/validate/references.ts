@@ -27,6 +27,7 @@ const MEMBERS = {
 
 const SEES_OWN_RESULT = ["save", "next.if", "breakpoint.if", "on_error.output"];
 const SEES_OWN_ERROR = ["on_error.output", "save", "next.if"];
+const SHOWN_TO_PEOPLE = /^(reply|approval\.|ask|task(\.instruction)?$)/;
 const isLoopTest = ({ key }: Site): boolean => key === "repeat.while" || key === "repeat.until";
 
 function* textsIn(value: Json, path: Path, report: Report): Generator<[string, Path]> {
@@ -47,6 +48,22 @@ function* textsIn(value: Json, path: Path, report: Report): Generator<[string, P
   }
 }
 
+/** Another tool's placeholder, or ours without its $, would reach people as it is written. */
+function warnOfPlainText(text: string, { key }: Site, at: Path, report: Report): void {
+  const [, opening, name = ""] = /(?<!\$)(\$\{|\{\{) ?([a-z_][\w.]{0,200})/i.exec(text) ?? [];
+  if (!opening || hasPlaceholder(text)) return;
+  const isOurs = /^(inputs|steps|vars|requester)\./.test(name);
+  // An action may take a Mustache template or a script, and `set` may keep one for later.
+  const isSlip = isOurs ? opening === "${" || key !== "with" : opening === "{{" && SHOWN_TO_PEOPLE.test(key);
+  if (!isSlip) return;
+  const meant = isOurs ? name : `inputs.${name}`;
+  report.warn(
+    at,
+    "plain_text",
+    `${quoted(text)} stays as it is. To fill in a value, write \${{ ${meant} }}.`,
+  );
+}
+
 function* readsAt(site: Site, report: Report): Generator<Read> {
   const { reading, value, path } = site;
   if (nestsDeeperThan(value, LIMITS.flowNesting)) {
@@ -63,16 +80,7 @@ function* readsAt(site: Site, report: Report): Generator<Read> {
       reading === "expression" ? referencesOf(text) : referencesInText(text),
     );
     for (const reference of references ?? []) yield { ...reference, site, at };
-    const bare = /(?<!\$)(\$\{|\{\{) ?(inputs|steps|vars|requester)\./.exec(text);
-    if (bare && references && reading !== "expression" && !text.includes("${{")) {
-      if (bare[1] === "${" || !site.key.startsWith("with")) {
-        report.warn(
-          at,
-          "plain_text",
-          `${quoted(text)} stays as it is. To fill in a value, write \${{ ${bare[2]}.… }}.`,
-        );
-      }
-    }
+    if (references && reading !== "expression") warnOfPlainText(text, site, at, report);
   }
 }
 
