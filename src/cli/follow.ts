@@ -5,7 +5,7 @@ import type { WireRun, WireStep, WireTicket } from "../http/wire.js";
 import { OPERATOR } from "../people/types.js";
 import type { Acting, Cli } from "./cli.js";
 import type { Connection } from "./connection.js";
-import { EXIT, exitForRun } from "./exit.js";
+import { exitForRun } from "./exit.js";
 import { Progress } from "./progress.js";
 import { Prompts } from "./prompts.js";
 import { path } from "./request.js";
@@ -27,7 +27,8 @@ export interface Following extends Acting {
 export const mayPrompt = ({ terminal }: Cli, { json, prompt }: Following): boolean =>
   terminal.interactive && !json && prompt !== false;
 
-const hasEnded = (run: WireRun): boolean => exitForRun(run) !== EXIT.waiting;
+const isUnderWay = (status: string): boolean => status === "running" || status === "waiting";
+const hasEnded = (run: WireRun): boolean => !isUnderWay(run.status);
 
 export const getRun = (api: Connection, id: string, wait?: number): Promise<WireRun> =>
   api.get(path`/api/runs/${id}`, { wait });
@@ -48,12 +49,23 @@ export async function runIdOf(api: Connection, id: string): Promise<string> {
 async function nextMove(api: Connection, runId: string): Promise<number> {
   let next = Infinity;
   for (const { status, kind, wake_at, child_run_id } of await getSteps(api, runId)) {
-    if (status !== "running" && status !== "waiting") continue;
+    if (!isUnderWay(status)) continue;
     if (wake_at !== undefined) next = Math.min(next, wake_at);
     else if (child_run_id) next = Math.min(next, await nextMove(api, child_run_id));
     else if (status === "running" && (kind === "action" || kind === "agent")) return 0;
   }
   return next;
+}
+
+/** The ids of the steps that wait for a signal, each of which a signal may name. */
+async function signalWaits(api: Connection, runId: string): Promise<Set<string>> {
+  const ids = new Set<string>();
+  for (const { id, status, kind, wake_at, child_run_id } of await getSteps(api, runId)) {
+    if (!isUnderWay(status)) continue;
+    if (kind === "wait" && wake_at === undefined) ids.add(id);
+    if (child_run_id) for (const inner of await signalWaits(api, child_run_id)) ids.add(inner);
+  }
+  return ids;
 }
 
 async function isPaused(api: Connection, run: WireRun): Promise<boolean> {
@@ -130,9 +142,10 @@ async function nextText(api: Connection, run: WireRun): Promise<string[]> {
     lines.push(`${cardText(ticket.card, api.me.time_zone)}\n  ${commandFor(ticket)}`);
   }
   if (lines.length > 0) return lines;
+  for (const step of await signalWaits(api, id))
+    lines.push(`It waits for a signal: countersign signal ${id} ${step}`);
   const next = await nextMove(api, id);
-  if (next === Infinity && status === "waiting")
-    return [`It waits for a signal: countersign signal ${id} <name>`];
+  if (next === Infinity && status === "waiting") return lines;
   if (next > 0 && next < Infinity) lines.push(`It goes on at ${formatTime(next, api.me.time_zone)}.`);
   if (!api.served)
     lines.push(`No service is running. For it to go on: countersign serve, or countersign resume ${id}`);

@@ -25,6 +25,7 @@ export function createProgram(lazy: Lazy, { stdout, stderr }: Pick<Io, "stdout" 
     .showHelpAfterError("Add --help to see how it is used.")
     .addHelpText("after", AFTER_HELP);
   for (const add of [addService, addRuns, addFlows, addAdministration]) add(program, lazy);
+  program.helpCommand("help [command]", "Show how a command is used");
   return program;
 }
 

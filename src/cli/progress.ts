@@ -30,6 +30,7 @@ function wordsFor(event: WireEvent, verbose: boolean): string | undefined {
       return emitted(event);
     case "step_ended": {
       const { status, error, output } = event.outcome;
+      if (status === "completed" && error) return `went on after an error: ${brief(error.message)}`;
       const detail = error?.message ?? (verbose ? output : undefined);
       return detail === undefined ? status : `${status}: ${brief(detail)}`;
     }

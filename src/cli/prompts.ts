@@ -6,8 +6,8 @@ import type { Json, JsonObject } from "../json.js";
 import type { Cli } from "./cli.js";
 import type { Connection } from "./connection.js";
 import { path } from "./request.js";
-import { brief, cardText, takesAnswer } from "./show.js";
-import { fieldsIn, readValue } from "./values.js";
+import { brief, cardText, fieldsIn, takesAnswer } from "./show.js";
+import { readValue } from "./values.js";
 
 /** The person pressed Ctrl-C or Ctrl-D. */
 class Left extends Error {}

@@ -1,7 +1,8 @@
 import { formatTime } from "../approvals/format.js";
 import { ANYONE } from "../approvals/types.js";
+import type { Fields, JsonSchema } from "../flow/types.js";
 import type { WireCard, WireRun, WireStep, WireTicket } from "../http/wire.js";
-import { type Json, spelt } from "../json.js";
+import { isObject, type Json, spelt } from "../json.js";
 import { oneLine } from "../text/visible.js";
 import { table } from "./terminal.js";
 
@@ -32,19 +33,28 @@ export function cardText(card: WireCard, timeZone: string): string {
   return [oneLine(`${card.title} (from ${card.requester})`), ...body].join("\n");
 }
 
+/** The fields of an answer that is a form. */
+export function fieldsIn(schema: JsonSchema | undefined): Fields | undefined {
+  return isObject(schema?.properties) ? (schema.properties as Fields) : undefined;
+}
+
 export const takesAnswer = ({ kind }: WireTicket): boolean => ["question", "task", "recovery"].includes(kind);
+
+function blanksFor({ kind, card: { form } }: WireTicket): string {
+  if (form.choices) return `<${form.choices.map(({ id }) => id).join("|")}>`;
+  const fields = Object.keys(fieldsIn(form.schema) ?? {});
+  if (fields.length > 0) return fields.map((name) => `-i ${name}=<value>`).join(" ");
+  return kind === "question" ? "<text>" : "<result>";
+}
 
 /** The command that settles it. */
 export function commandFor(ticket: WireTicket): string {
-  const { ticket_id: id, revision, waiting_on: people, card } = ticket;
+  const { ticket_id: id, revision, waiting_on: people } = ticket;
   const [first = ANYONE] = people;
   const who = `--as ${/^[\w.@:-]+$/.test(first) ? first : "<person>"}`;
   if (!takesAnswer(ticket))
     return `countersign decide ${id} approve ${who}${revision > 0 ? ` --revision ${revision}` : ""}`;
-  const answer =
-    card.form.choices?.map((choice) => choice.id).join("|") ??
-    (card.form.schema || ticket.kind === "task" ? "JSON" : "text");
-  return oneLine(`countersign answer ${id} <${answer}> ${who}`);
+  return oneLine(`countersign answer ${id} ${blanksFor(ticket)} ${who}`);
 }
 
 export function runText(run: WireRun): string {

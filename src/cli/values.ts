@@ -96,7 +96,3 @@ export async function readPairs(
   }
   return Object.fromEntries(values);
 }
-
-export function fieldsIn(schema: JsonSchema | undefined): Fields | undefined {
-  return isObject(schema?.properties) ? (schema.properties as Fields) : undefined;
-}

@@ -145,6 +145,8 @@ test("validate gives every error at once, knows the folder, and needs neither ke
   }
   writeFiles(countersign.cwd, { "flows/agents/a.yaml": "name: a\ninstruction: Help.\ntools: [clam]\n" });
   expect((await countersign("validate --json")).json).toMatchObject({ ok: false, errors: [{ line: 3 }] });
+  writeFiles(countersign.cwd, { "flows/good.yaml": files["good.yaml"], "flows/claim.yaml": "name: [" });
+  expect((await countersign("validate")).stderr).toMatch(/^\S+claim.yaml:1:.*\n1 error/);
   expect(readdirSync(countersign.cwd).sort()).toEqual(["bad.yaml", "flows", "good.yaml"]);
 });
 

@@ -251,6 +251,7 @@ test("short waits and retries are sat out, in child runs too; long ones and sign
       stdout: expect.stringMatching(/It goes on at[\s\S]*No service is running/),
     });
   const { json } = await countersign("run signalled --json");
+  expect((await countersign(`status ${json.run_id}`)).stdout).toContain(`signal ${json.run_id} hold\n`);
   expect((await countersign(`signal ${json.run_id} stop`)).code).toBe(2);
   expect((await countersign(`signal ${json.run_id} go {"a":1} --json`)).json.outputs).toEqual({
     got: { a: 1 },
@@ -408,6 +409,7 @@ test("mistakes get one message and exit code 2", async () => {
     ["run claim -i amount=5 --break nowhere", 'no step "nowhere"'],
     ["run claim -i amount=5 --as *", "A user id"],
     ["decide t_1 maybe", "approve, reject, edit"],
+    ["decide t_1 approve", "countersign list tickets"],
     ["decide r_1 approve", "That is a run's id"],
     ["status ../flows", "not found"],
     ["resume", "--all"],

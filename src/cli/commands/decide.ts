@@ -2,12 +2,14 @@ import type { Decision } from "../../approvals/types.js";
 import { CountersignError } from "../../errors.js";
 import type { WireCard, WireTicket } from "../../http/wire.js";
 import type { Json } from "../../json.js";
+import { quoted } from "../../text/near.js";
 import type { Cli } from "../cli.js";
 import type { Connection } from "../connection.js";
 import { badUsage } from "../exit.js";
 import { carryOn, type Following, getTicket } from "../follow.js";
 import { path } from "../request.js";
-import { exactJsonIn, fieldsIn, readJson, readObject, readPairs, readValue } from "../values.js";
+import { fieldsIn } from "../show.js";
+import { exactJsonIn, readJson, readObject, readPairs, readValue } from "../values.js";
 
 interface DecideOptions extends Following {
   reason?: string;
@@ -26,9 +28,13 @@ interface AnswerOptions extends Following {
 /** Undefined where the caller may not see it: the decision is sent all the same, to be refused and audited. */
 function peek(api: Connection, id: string): Promise<WireTicket | undefined> {
   if (id.startsWith("r_")) badUsage(`That is a run's id. To see its tickets: countersign status ${id}`);
-  return getTicket(api, id).catch((error) =>
-    error instanceof CountersignError && error.kind === "forbidden" ? undefined : Promise.reject(error),
-  );
+  return getTicket(api, id).catch((error) => {
+    if (!(error instanceof CountersignError)) throw error;
+    if (error.kind === "forbidden") return undefined;
+    if (error.code !== "unknown_ticket") throw error;
+    const message = `There is no ticket ${quoted(id)}. For the open ones: countersign list tickets`;
+    throw new CountersignError(error.kind, error.code, message);
+  });
 }
 
 function withFix(error: unknown, id: string, { as }: Following): unknown {

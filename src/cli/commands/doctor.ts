@@ -8,6 +8,7 @@ import { formatProblem } from "../../flow/problems.js";
 import { allSteps, approversOf } from "../../flow/steps.js";
 import { readAddress } from "../../http/address.js";
 import type { WireHealth } from "../../http/routes/operations.js";
+import { isLoopbackHost } from "../../net/addresses.js";
 import type { Person } from "../../people/types.js";
 import { counted } from "../../text/humanize.js";
 import type { Cli } from "../cli.js";
@@ -31,7 +32,8 @@ function named(people: readonly Person[]): string {
 
 function checkSettings({ mode, publicUrl, host, telegram, slack, env }: Config): Finding[] {
   const findings = [ok(`The settings are valid, and the mode is ${mode}.`)];
-  if (mode === "secure" && !publicUrl?.startsWith("https:")) {
+  const staysHere = isLoopbackHost(publicUrl ? new URL(publicUrl).hostname : host);
+  if (!staysHere && !publicUrl?.startsWith("https:")) {
     const text = `Tokens and sign-ins would travel unencrypted to ${publicUrl ?? host}.`;
     findings.push(warning(text, "Put an https proxy in front, and set PUBLIC_URL to its address."));
   }
@@ -71,6 +73,7 @@ function checkFlows(cli: Cli): Promise<Finding[]> {
       return [
         warning(`There are no flows in ${app.config.flowsDir}.`, "Run `countersign init`, or set FLOWS_DIR."),
       ];
+    findings.push(...app.agents.problems().map((text) => warning(text)));
     findings.unshift(
       ok(`${counted(good.length, "flow")} and ${counted(app.agents.list().length, "agent")} are valid.`),
     );
@@ -188,12 +191,13 @@ async function checkService(cli: Cli, { dataDir }: Config): Promise<Finding[]> {
   const address = readAddress(dataDir);
   if (address?.by !== "service")
     return [warning("No service is running here, so timers and taps wait.", "Start `countersign serve`.")];
-  const { channels } = await (await cli.connect()).get<WireHealth>("/api/health");
+  const { channels, file_problems } = await (await cli.connect()).get<WireHealth>("/api/health");
   const cut = channels.filter(({ connected }) => !connected);
   const fix = "If the settings have changed since it started, restart it.";
   return [
     ok(`The service answers at ${address.url}.`),
     ...cut.map(({ name, detail }) => problem(`The service has no ${name}: ${detail}`, fix)),
+    ...file_problems.map((text) => warning(text)),
   ];
 }
 
@@ -219,8 +223,9 @@ async function examine(cli: Cli): Promise<Finding[]> {
     asked.push(attempt(() => checkService(cli, config)));
     return [...checkSettings(config), ...checkPeople(app), ...(await Promise.all(asked)).flat()];
   });
-  // A broken people file or tool stops both halves with the same words.
-  return [...new Map([...hints, ...flows, ...rest].map((finding) => [finding.text, finding])).values()];
+  // A broken file is met by both halves and by the service, in the same words.
+  const all = [...hints, ...flows, ...rest];
+  return all.filter(({ text }, i) => all.findIndex((first) => first.text === text) === i);
 }
 
 export async function doctor(cli: Cli, { json }: { json?: boolean }): Promise<number> {

@@ -41,7 +41,7 @@ async function start(config: Config): Promise<Service> {
 function chatLine({ chats }: App, name: string, howToConnect: string): string {
   const health = chats.find(({ channel }) => channel.name === name)?.channel.health();
   if (!health) return `not connected. ${howToConnect}`;
-  return `${health.connected ? "connected" : "not connected yet"}. ${health.detail}`;
+  return health.connected ? health.detail : `not connected yet. ${health.detail}`;
 }
 
 function summary({ app, url }: Service): string {

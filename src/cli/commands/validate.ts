@@ -13,15 +13,24 @@ interface Verdict {
   warnings: Problem[];
 }
 
+const asWarning = (message: string): Problem => ({
+  severity: "warning",
+  code: "loose_end",
+  message,
+  path: [],
+});
+
 async function checkFolder(open: OpenFolder): Promise<Verdict> {
   const { flowsDir } = open.app.config;
   const { good, errors } =
     open.folder ??
     badUsage(`There is no folder ${flowsDir}. Name a file, set FLOWS_DIR, or run: countersign init`);
+  const inAgents = await agentErrors(open);
+  const looseEnds = errors.length + inAgents.length > 0 ? [] : open.app.agents.problems();
   return {
     valid: good.map(({ flow, file }) => ({ name: flow.name, file: join(flowsDir, file) })),
-    errors: [...errors, ...(await agentErrors(open))],
-    warnings: good.flatMap(({ warnings }) => warnings),
+    errors: [...errors, ...inAgents],
+    warnings: [...good.flatMap(({ warnings }) => warnings), ...looseEnds.map(asWarning)],
   };
 }
 
