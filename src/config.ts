@@ -1,3 +1,4 @@
+import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { z } from "zod";
 import { CountersignError } from "./errors.js";
@@ -16,7 +17,11 @@ const url = (example: string) =>
 const list = z
   .string()
   .default("")
-  .transform((value) => value.split(",").flatMap((item) => item.trim() || []));
+  // Semicolons too, or FILES_DENY=a;b would be one rule that denies nothing.
+  .transform((value) => value.split(/[,;]/).flatMap((item) => item.trim() || []));
+
+/** A shell expands `~`, but nothing does in .env. */
+const folderOf = (path: string): string => resolve(path.replace(/^~(?=$|[/\\])/, homedir));
 
 const Settings = z.object({
   PORT: z
@@ -143,14 +148,14 @@ export function parseConfig(env: Env): Config {
   const problems = conflicts(s);
   if (problems.length > 0) refuse(problems);
 
-  const dataDir = resolve(s.DATA_DIR);
+  const dataDir = folderOf(s.DATA_DIR);
   const secretNames = SETTING_NAMES.filter((name) => /_(KEY|TOKEN|SECRET)$|^DATABASE_URL$/.test(name));
   return {
     port: s.PORT,
     host: s.HOST,
     publicUrl: s.PUBLIC_URL,
     mode: isLoopbackHost(s.HOST) && !s.PUBLIC_URL ? "local" : "secure",
-    flowsDir: resolve(s.FLOWS_DIR),
+    flowsDir: folderOf(s.FLOWS_DIR),
     dataDir,
     databaseUrl: s.DATABASE_URL,
     gemini: {
@@ -179,7 +184,7 @@ export function parseConfig(env: Env): Config {
       : undefined,
     httpAllowHosts: s.HTTP_ALLOW_HOSTS,
     files: {
-      dir: resolve(s.FILES_DIR ?? join(dataDir, "files")),
+      dir: folderOf(s.FILES_DIR ?? join(dataDir, "files")),
       readOnly: s.FILES_READ_ONLY,
       deny: s.FILES_DENY,
     },

@@ -90,7 +90,9 @@ function readParts(text: string, when: When, example: string): Reading<ParsedCom
     return ask(`Which one day do you mean by ${quoted(text)}? Please write it like ${example}.`);
   }
   const at = dayOf(start);
-  if (!(Math.abs(at - when.now) < 150 * 365 * DAY)) return ask(unreadable);
+  // With dashes the year may come first, so 27-03-04 is not taken for a day in 2004.
+  const mostYears = /^\d\d-\d\d-\d\d(?!\d)/.test(typed) ? 5 : 150;
+  if (!(Math.abs(at - when.now) < mostYears * 365 * DAY)) return ask(unreadable);
   if (start.isCertain("weekday") && new Date(at).getUTCDay() !== start.get("weekday")) {
     return ask(`${inWords(at)} is not that day of the week. Which day do you mean?`);
   }

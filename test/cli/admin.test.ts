@@ -1,8 +1,10 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { homedir } from "node:os";
 import { join } from "node:path";
 import Database from "better-sqlite3";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { loadEnv } from "../../src/cli/settings.js";
+import { parseConfig } from "../../src/config.js";
 import { fail, fakeGemini, say } from "../fakes/gemini.js";
 import { APPROVALS_CHAT, fakeTelegram, TOKEN } from "../fakes/telegram.js";
 import { PEOPLE, settings, writeFiles } from "../support/app.js";
@@ -35,6 +37,11 @@ describe(".env", () => {
 
   test("gives way to the environment, unless that is empty", async () => {
     expect((await read("PORT=1\nHOST=a", { PORT: "2", HOST: "" })).env).toEqual({ PORT: "2", HOST: "a" });
+  });
+
+  test("takes ~ for the home folder, and semicolons in a list", async () => {
+    const { dataDir, files } = parseConfig((await read("DATA_DIR=~/data\nFILES_DENY=*.pem; keys")).env);
+    expect([dataDir, files.deny]).toEqual([join(homedir(), "data"), ["*.pem", "keys"]]);
   });
 
   test("hints at a misspelt name, and not at somebody's own", async () => {

@@ -167,6 +167,8 @@ test.each(
     [{ type: "object" }, "{“a”: 1}", { a: 1 }],
     [{ type: "string" }, " “café” ２ ", "“café” ２"],
     [{ type: ["string", "null"], format: "date" }, "tomorrow", "2026-12-23"],
+    [{ type: "string", format: "date" }, "13/4/27", "2027-04-13"],
+    [{ type: "string", format: "date" }, "27-03-04", undefined],
     [{ type: "number" }, "1 ".repeat(500_000), undefined],
   ].map((row) => [row[0], row[1].slice(0, 20), ...row.slice(1)]),
 )("%j reads %j", (schema, _, text, value) => {
