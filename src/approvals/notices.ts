@@ -2,6 +2,7 @@ import type { Place, Run, RunChange } from "../engine/types.js";
 import { textOf } from "../flow/expression.js";
 import { newId } from "../ids.js";
 import { isObject } from "../json.js";
+import { PLATFORM } from "../people/directory.js";
 import type { People } from "../people/types.js";
 import type { Tx } from "../store/types.js";
 import { oneLine, visible } from "../text/visible.js";
@@ -10,8 +11,6 @@ import { describeEnding } from "./ending.js";
 import { awaited, nameOn, namesOn } from "./format.js";
 import type { CardOutbox } from "./outbox.js";
 import type { CardField, Posted, Ticket } from "./types.js";
-
-const PLATFORMS = { telegram: "Telegram", slack: "Slack" };
 
 /** Who is told what, in chat. Each notice is queued in the transaction that causes it. */
 export class Notices {
@@ -65,7 +64,7 @@ export class Notices {
       tx,
       ticket,
       run,
-      `The card could not be delivered to ${who} on ${PLATFORMS[place.channel]}. It is also in the web inbox.`,
+      `The card could not be delivered to ${who} on ${PLATFORM[place.channel]}. It is also in the web inbox.`,
     );
   }
 

@@ -1,3 +1,4 @@
+import type { Hook } from "../flow/steps.js";
 import type { Json, JsonObject } from "../json.js";
 import type { Breakpoint, ChildResult, Ending, Settlement, StepFailure } from "./types.js";
 
@@ -10,8 +11,6 @@ export interface Outcome {
 
 /** Why a step holds a ticket: it is one, its action asked, it needs recovery, or it has a breakpoint. */
 export type TicketPurpose = "step" | "ask" | "crash" | "error" | "before" | "after";
-
-export type Hook = "on_complete" | "on_error" | "finally";
 
 /** A gate behind the run, in a form that can be asked again. */
 export interface PastGate {

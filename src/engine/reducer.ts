@@ -1,10 +1,11 @@
 import { interpolate, interpolateText } from "../flow/expression.js";
+import type { Hook } from "../flow/steps.js";
 import { checkFields } from "../flow/values.js";
 import type { JsonObject } from "../json.js";
 import { LIMITS } from "../limits.js";
 import { conclude, end, followUp } from "./conclude.js";
 import { progressOf } from "./containers.js";
-import type { Hook, Outcome } from "./events.js";
+import type { Outcome } from "./events.js";
 import { type At, completed, failed, type Move, runChild, type World } from "./moves.js";
 import { overdueRequest } from "./requests.js";
 import { signalFor } from "./rules.js";

@@ -1,6 +1,7 @@
+import type { Hook } from "../flow/steps.js";
 import type { FlowDefinition, Step } from "../flow/types.js";
 import type { Json, JsonObject } from "../json.js";
-import type { Hook, Outcome, PastGate, RunLevelEvent, RunStart, TicketPurpose } from "./events.js";
+import type { Outcome, PastGate, RunLevelEvent, RunStart, TicketPurpose } from "./events.js";
 import type { ChildResult, Settlement, StepFailure } from "./types.js";
 
 /** One step at one place in a run. A step in a loop has a node for each pass. */
