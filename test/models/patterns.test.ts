@@ -155,6 +155,19 @@ test("a flow with no currency input asks before it leaves one out", async () => 
   ]);
 });
 
+test("a phrase's comma or space never parts an amount", async () => {
+  const { inputs } = BUNDLED.find(({ name }) => name === "expense").flow;
+  const under = (phrase, ...messages) =>
+    talk(messages, [toolOf({ name: "expense", phrases: [phrase], inputs })]);
+  expect(await under("claim {purpose}, {amount}", "claim a hotel, $1,200")).toEqual([
+    expense(1200, "a hotel"),
+  ]);
+  expect(await under("claim {purpose}, {amount}", "claim $1,200")).toEqual([asks("amount")]);
+  expect(
+    await under("claim {amount} {purpose}", "claim 50 euros", "lunch", "claim 9 euros tea", "claim $9 tea"),
+  ).toEqual([asks("purpose"), expense(50, "lunch", "EUR"), expense(9, "tea", "EUR"), expense(9, "tea")]);
+});
+
 test("every example that help gives starts its flow", async () => {
   const [help] = await talk(["What can you do?"]);
   const examples = [...help.matchAll(/^- "(.*?)"/gm)].slice(0, BUNDLED.length).map(([, example]) => example);

@@ -1,6 +1,6 @@
 import type { JsonSchema } from "../../../flow/types.js";
 import { mismatchesOf } from "../../../flow/values.js";
-import type { Json, JsonObject } from "../../../json.js";
+import { type Json, type JsonObject, spelt } from "../../../json.js";
 import { currenciesOf, pickCurrency } from "../../../text/currencies.js";
 import type { When } from "../../../text/dates.js";
 import { bare, SHORT_VALUE_CHARS } from "../../../text/fold.js";
@@ -138,7 +138,7 @@ function questionFor(tool: FlowTool, field: string): string {
 export function listValues(values: JsonObject): string {
   return Object.entries(values)
     .filter(([, value]) => value !== "" && value !== null)
-    .map(([name, value]) => `${label(name)}: ${typeof value === "string" ? value : JSON.stringify(value)}`)
+    .map(([name, value]) => `${label(name)}: ${spelt(value)}`)
     .join(", ");
 }
 

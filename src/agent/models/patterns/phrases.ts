@@ -1,4 +1,5 @@
-import { fold } from "../../../text/fold.js";
+import { readAmount } from "../../../text/amounts.js";
+import { fold, SHORT_VALUE_CHARS } from "../../../text/fold.js";
 
 /** One way to lay a phrase over a message. */
 export interface Fit {
@@ -27,6 +28,8 @@ const COURTESY =
 const CLOSING = /(?:,? (?:please|thanks|thank you))?[ .!?"']{0,6}$/i;
 /** Scripts that put spaces between words, so that "for" is not found in "forum". */
 const SPACED = /(?![\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Thai}])\p{L}/u;
+/** A phrase's comma is not the one in "$1,200". */
+const NOT_IN_A_NUMBER = "(?!(?<=\\d)[.,']\\d)";
 
 const courtesyEnd = (folded: string): number => folded.match(COURTESY)?.[0].length ?? 0;
 
@@ -40,7 +43,7 @@ function placesOf(words: string, folded: string): Span[] {
   const escaped = words.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&").replace(/ +/g, " +");
   const before = SPACED.test(words.slice(0, 1)) ? "(?<![\\p{L}_-])" : "";
   const after = SPACED.test(words.slice(-1)) ? "(?![\\p{L}_-])" : "";
-  const pattern = new RegExp(words === "" ? " +" : before + escaped + after, "giu");
+  const pattern = new RegExp(words === "" ? " +" : NOT_IN_A_NUMBER + before + escaped + after, "giu");
   const all = [...folded.matchAll(pattern)].map(({ index, 0: found }) => ({
     start: index,
     end: index + found.length,
@@ -52,6 +55,17 @@ function placesOf(words: string, folded: string): Span[] {
 /** The phrase's own words, in lower case, without those that say nothing about the request. */
 export function openingWords(phrase: string): string {
   return gist(phrase.split(/\{\w+\}/).find((words) => gist(words) !== "") ?? "");
+}
+
+/** Whether the first word of `rest` goes on with an amount, as "euros" does after "50". */
+function continuesAmount(value: string, rest: string): boolean {
+  const [word] = rest.match(/^[^\s\d]{1,20}(?!\S)/) ?? [];
+  return (
+    word !== undefined &&
+    value.trim() !== "" &&
+    value.length < SHORT_VALUE_CHARS &&
+    readAmount(`${value} ${word}`).ok
+  );
 }
 
 /** Every way that the phrase, or its beginning, fits the message: earliest words first. */
@@ -86,6 +100,7 @@ export function fitsOf(phrase: string, text: string): Fit[] {
     for (const { start, end } of whole ? [] : (places[index + 1] ?? [])) {
       // Between two slots, the space before the first is not the one that parts them.
       if (start < at || (start === at && next === "") || ++steps > STEPS_PER_PHRASE) continue;
+      if (next === "" && continuesAmount(text.slice(at, start), text.slice(end))) continue;
       lay(index + 2, end, [...slots, [name, text.slice(at, start)]], `${words} ${next}`.trim());
     }
     // "I need" alone, from "I need {days} days off", is no request yet.
