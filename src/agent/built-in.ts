@@ -11,14 +11,14 @@ import type { Launch } from "./launch.js";
 import type { ModelTool } from "./models/types.js";
 
 /** What becomes of a call: a run, or a response straight away. */
-export type Handling =
-  /** With `asksFirst`, the run is known to ask a person before it does anything. */
-  { launch: Launch; asksFirst?: boolean } | { response: JsonObject; transfer?: string; cancelled?: string };
+export type Handling = { launch: Launch } | { response: JsonObject; transfer?: string; cancelled?: string };
 
 export interface Callable {
   declaration: ModelTool;
   /** A CountersignError goes to the model as data. */
   handle(args: JsonObject): Handling | Promise<Handling>;
+  /** Whether its run is known to ask a person before it does anything. */
+  asksFirst?(inputs: JsonObject): Promise<boolean>;
 }
 
 export const ASK_PERSON = "ask_person";
@@ -99,7 +99,7 @@ const askPerson = builtIn(
       steps: [{ id: "ask", ask }],
       outputs: { result: "${{ steps.ask.output }}" },
     };
-    return { launch: { kind: "action", holds: true, flow, inputs: {} }, asksFirst: true };
+    return { launch: { kind: "action", holds: true, flow, inputs: {} } };
   },
 );
 
@@ -128,7 +128,10 @@ function transfer(others: Agent[]): Callable {
 /** With no `actor`, as in a flow's step, nobody is there to ask for a list or a withdrawal. */
 export function builtInsFor(core: Core, agent: Agent, others: Agent[], actor: Actor | undefined): Callable[] {
   const wanted: readonly string[] = agent.built_in ?? BUILT_IN;
-  const optional = [...(actor ? [listRequests(core, actor), cancelRequest(core, actor)] : []), askPerson];
+  const optional = [
+    ...(actor ? [listRequests(core, actor), cancelRequest(core, actor)] : []),
+    { ...askPerson, asksFirst: async () => true },
+  ];
   return [
     ...optional.filter(({ declaration }) => wanted.includes(declaration.name)),
     ...(agent.skills.length > 0 ? [loadSkill(agent)] : []),

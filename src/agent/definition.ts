@@ -14,6 +14,7 @@ import { isObject, type JsonObject } from "../json.js";
 import { LIMITS } from "../limits.js";
 import { readTextFile } from "../text/decode.js";
 import { quoted } from "../text/near.js";
+import { problemIn } from "./folder.js";
 import { generationSettings } from "./models/settings.js";
 
 export const INVALID_AGENT = "invalid_agent";
@@ -145,6 +146,10 @@ function* checksOf({ review, breakpoint }: ToolUse): Generator<[Path, () => unkn
 /** An agent's file, checked as far as it can be without the other files. Throws every problem. */
 export async function readAgent(file: string, flowsDir: string): Promise<Agent> {
   const { data, locate } = readYaml(await readTextFile(file, LIMITS.flowFileBytes), file);
+  if (data === null) {
+    const message = "The file is empty. Give the agent an `instruction` and its `tools`, or remove the file.";
+    throw new ProblemsError(INVALID_AGENT, [problemIn(file, INVALID_AGENT, message)]);
+  }
   const named = isObject(data) ? { name: parse(file).name, ...data } : data;
   const problems = shapeProblemsIn({ data: named, locate }, file, AgentFile);
   if (problems.length > 0) throw new ProblemsError(INVALID_AGENT, problems);

@@ -29,6 +29,7 @@ export async function createAgents(core: Core): Promise<Agents> {
     conversations: createConversations(mind, live),
     models,
     list: () => roster.list().map(({ name, description = "" }) => ({ name, description })),
+    tools: tools.names,
     require: (name) => void roster.require(name),
     addTools: (source) => void roster.sources.push(source),
     load: () => roster.load(),

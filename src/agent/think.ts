@@ -52,7 +52,7 @@ export interface Thinking extends Situation, Pick<ModelRequest, "history" | "sig
   open?: string[];
 }
 
-export type HandledCall = Handling & { call: FunctionCall; insists?: boolean };
+export type HandledCall = Handling & { call: FunctionCall; insists?: boolean; asksFirst?: boolean };
 export type LaunchedCall = Extract<HandledCall, { launch: unknown }>;
 
 export interface Thought {
@@ -77,10 +77,8 @@ function callablesOf(mind: Mind, agent: Agent, { root, actor }: Thinking): Map<s
   for (const [name, offer] of mind.roster.offers(agent)) {
     callables.set(name, {
       declaration: declarationOf(offer),
-      async handle(args) {
-        const launch = launchOf(offer, args);
-        return { launch, asksFirst: await asksFirst(offer, launch.inputs) };
-      },
+      handle: (args) => ({ launch: launchOf(offer, args) }),
+      asksFirst: (inputs) => asksFirst(offer, inputs),
     });
   }
   for (const callable of builtInsFor(mind, agent, mind.roster.transfers(agent, root), actor)) {
@@ -112,6 +110,19 @@ async function handle(call: FunctionCall, callables: Map<string, Callable>): Pro
   } catch (error) {
     return { call, response: refusalOf(error) };
   }
+}
+
+async function handleAll(calls: FunctionCall[], callables: Map<string, Callable>): Promise<HandledCall[]> {
+  const handled: HandledCall[] = [];
+  for (const call of calls.slice(0, CALLS_AT_ONCE)) {
+    const made = await handle(call, callables);
+    // It only orders calls, so a lone call's `confirm` is spared.
+    if ("launch" in made && calls.length > 1)
+      made.asksFirst = await callables.get(call.name)?.asksFirst?.(made.launch.inputs);
+    handled.push(made);
+  }
+  const error = `At most ${CALLS_AT_ONCE} calls are taken at once. This one was not made.`;
+  return [...handled, ...calls.slice(CALLS_AT_ONCE).map((call) => ({ call, response: { error } }))];
 }
 
 function checkCaps(
@@ -170,11 +181,7 @@ export async function think(mind: Mind, thinking: Thinking): Promise<Thought> {
     request.history = askAgain(request.history, reply, answer.problem);
   }
 
-  const calls: HandledCall[] = [];
-  for (const call of reply.calls) {
-    const error = `At most ${CALLS_AT_ONCE} calls are taken at once. This one was not made.`;
-    calls.push(calls.length < CALLS_AT_ONCE ? await handle(call, callables) : { call, response: { error } });
-  }
+  const calls = await handleAll(reply.calls, callables);
   const longRunning = calls.flatMap((made) => ("launch" in made && !made.launch.holds ? made.call.id : []));
   const { content, model, text } = reply;
   return { said: { type: "model", content, model, usage, longRunning }, text, value, calls, spent };

@@ -175,6 +175,8 @@ export interface Agents {
   conversations: Conversations;
   models: Models;
   list(): { name: string; description: string }[];
+  /** The names of the tools in code. */
+  tools(): string[];
   /** Throws `unknown_agent` (404), naming the near ones. */
   require(name: string): void;
   /** Call it before `load`. */

@@ -1,8 +1,8 @@
 import { CountersignError } from "../errors.js";
-import { LIMITS } from "../limits.js";
+import { inMegabytes, LIMITS } from "../limits.js";
 
 export function fileTooLarge(name: string): CountersignError {
-  const most = `${LIMITS.attachmentBytes / 2 ** 20} MB`;
+  const most = inMegabytes(LIMITS.attachmentBytes);
   const message = `${name} is over the limit of ${most}. Send the request again with a smaller file.`;
   return new CountersignError("too_large", "too_large", message);
 }

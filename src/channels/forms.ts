@@ -1,7 +1,7 @@
 import type { Card, Decision, TapAction, Ticket } from "../approvals/types.js";
 import { CountersignError } from "../errors.js";
 import type { JsonSchema } from "../flow/types.js";
-import { canonical, isObject, type Json, type JsonObject } from "../json.js";
+import { canonical, isObject, type Json, type JsonObject, spelt } from "../json.js";
 import { LIMITS } from "../limits.js";
 import type { When } from "../text/dates.js";
 import { humanize } from "../text/humanize.js";
@@ -144,7 +144,7 @@ function entryFor(name: string, schema: JsonSchema, value: Json | undefined, req
 
 function asTyped(value: Json): string {
   if (typeof value === "boolean") return value ? "yes" : "no";
-  return typeof value === "string" ? value : JSON.stringify(value);
+  return spelt(value);
 }
 
 function readEntries(

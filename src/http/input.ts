@@ -2,7 +2,7 @@ import type { Request } from "express";
 import type { z } from "zod";
 import { CountersignError, messageOf } from "../errors.js";
 import { nestsDeeperThan } from "../json.js";
-import { LIMITS } from "../limits.js";
+import { inMegabytes, LIMITS } from "../limits.js";
 import { decodeText } from "../text/decode.js";
 import { quoted, suggest } from "../text/near.js";
 
@@ -16,7 +16,7 @@ export function readBody(req: Request, limit: number, onBytes: (count: number) =
   return new Promise((resolve, reject) => {
     function checkSize(size: number): void {
       if (size <= limit) return;
-      const message = `The request body is over the limit of ${Number((limit / 1024 / 1024).toPrecision(3))} MB.`;
+      const message = `The request body is over the limit of ${inMegabytes(limit)}.`;
       throw new CountersignError("too_large", "body_too_large", message);
     }
     if ((req.get("content-encoding") ?? "identity") !== "identity") {

@@ -460,6 +460,11 @@ describe("mcp.yaml", () => {
     );
   });
 
+  test.for(["mcp.json", "MCP.YAML"])("is also found as %s", async (name) => {
+    const config = parseConfig(settings({ files: { [name]: { servers: { files: { command: "node" } } } } }));
+    expect(await readServers(config, () => false)).toMatchObject([{ name: "files" }]);
+  });
+
   test("a file from Notepad reads like a clean one, and an empty one lists nothing", async () => {
     const text = entry("url: http://127.0.0.1/mcp", "approval: { if: 'tool != \"read\"' }");
     expect(await read(Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le"))).toEqual(

@@ -1,5 +1,5 @@
 import { messageOf } from "../../errors.js";
-import { isObject, type JsonObject } from "../../json.js";
+import { isObject, type JsonObject, jsonIn } from "../../json.js";
 import type { GenerationSettings } from "./settings.js";
 import type { ModelRequest, Part, Usage } from "./types.js";
 
@@ -51,12 +51,8 @@ export function textOf(parts: Part[]): string {
 
 /** A call's arguments from their JSON text; undefined when they are not an object. */
 export function readArguments(text: string): JsonObject | undefined {
-  try {
-    const value: unknown = JSON.parse(text.trim() || "{}");
-    return isObject(value) ? value : undefined;
-  } catch {
-    return undefined;
-  }
+  const value = jsonIn(text.trim() || "{}");
+  return isObject(value) ? value : undefined;
 }
 
 /** What an SDK's error says. All three put the status on it, and the body in or beside its message. */

@@ -2,6 +2,7 @@ import type { types } from "@slack/bolt";
 import { z } from "zod";
 import type { Card, TapAction } from "../../approvals/types.js";
 import type { Choice } from "../../flow/types.js";
+import { jsonIn } from "../../json.js";
 import { clip } from "../fit.js";
 import type { Form, FormEntry, FormRef, Reply } from "../types.js";
 import { plain } from "./blocks.js";
@@ -48,11 +49,7 @@ export function renderModal(form: Form, card: Card, chat: ModalState["chat"]): t
 }
 
 export function readModalState(metadata: string): ModalState | undefined {
-  try {
-    return Metadata.parse(JSON.parse(metadata));
-  } catch {
-    return undefined;
-  }
+  return Metadata.safeParse(jsonIn(metadata)).data;
 }
 
 /** The submitted inputs as typed text, by entry name. */

@@ -1,5 +1,6 @@
 import type { Finding } from "../../channels/types.js";
 import { messageOf } from "../../errors.js";
+import { counted } from "../../text/humanize.js";
 import { quoted, suggest } from "../../text/near.js";
 import { unknownInRule } from "./rule.js";
 import type { Upstream } from "./upstream.js";
@@ -24,7 +25,7 @@ export async function checkServer(server: Upstream): Promise<Finding[]> {
   } catch (error) {
     return [{ level: "problem", text: messageOf(error) }];
   }
-  const count = `${tools.length} tool${tools.length === 1 ? "" : "s"}`;
+  const count = counted(tools.length, "tool");
   const findings: Finding[] = [{ level: "ok", text: `The MCP server "${name}" answers, with ${count}.` }];
   for (const { text, fix } of unknownTools(server)) findings.push({ level: "warning", text, fix });
   const writing = tools.filter((tool) => !server.reads(tool));

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { isAbsolute, join, resolve } from "node:path";
 import { z } from "zod";
 import { timerMs } from "../../actions/params.js";
+import { namesIn } from "../../agent/folder.js";
 import type { Config } from "../../config.js";
 import { messageOf } from "../../errors.js";
 import { parseDuration } from "../../flow/duration.js";
@@ -190,14 +191,15 @@ function settingsOf(name: string, server: Server, config: Config, report: Report
     : [];
 }
 
-export const FILE_NAMES = ["mcp.yaml", "mcp.yml"];
+export const MCP_FILE = /^mcp\.(ya?ml|json)$/i;
 
 /** The servers of FLOWS_DIR/mcp.yaml; none without it. `taken` has the names that actions begin with. Throws every problem. */
 export async function readServers(
   config: Config,
   taken: (name: string) => boolean,
 ): Promise<ServerSettings[]> {
-  const [file, second] = FILE_NAMES.map((name) => join(config.flowsDir, name)).filter(existsSync);
+  const names = (await namesIn(config.flowsDir)).filter((name) => MCP_FILE.test(name));
+  const [file, second] = names.map((name) => join(config.flowsDir, name));
   if (!file) return [];
   const { data, locate } = readYaml(await readTextFile(file, LIMITS.flowFileBytes), file);
   const problems: Problem[] = [];

@@ -4,7 +4,7 @@ import { messageOf } from "../../errors.js";
 import { watchFolder } from "../../text/watch.js";
 import { serverActions } from "./actions.js";
 import { checkServer } from "./check.js";
-import { FILE_NAMES } from "./file.js";
+import { MCP_FILE } from "./file.js";
 import { Servers } from "./servers.js";
 import type { McpServers } from "./types.js";
 import type { Upstream } from "./upstream.js";
@@ -31,7 +31,7 @@ export async function openMcpServers(core: Core): Promise<McpServers> {
 
   let problem: string | undefined;
   const watcher = await watchFolder(config.flowsDir, {
-    only: (name) => FILE_NAMES.includes(name),
+    only: (name) => MCP_FILE.test(name),
     onError: (err) => log.error({ err }, "Could not look at mcp.yaml"),
     async onChange() {
       try {

@@ -8,6 +8,7 @@ import { draw } from "../../http/routes/diagrams.js";
 import { visibleFlow, visibleVersion } from "../../http/routes/flows.js";
 import { ticketToWire } from "../../http/routes/tickets.js";
 import { runToWire, snakeKeys } from "../../http/wire.js";
+import { valueAt } from "../../json.js";
 import type { Actor } from "../../people/types.js";
 import { quoted } from "../../text/near.js";
 
@@ -84,11 +85,10 @@ export async function readResource(core: Core, actor: Actor, uri: string): Promi
   const parts = partsOf(uri);
   const [kind, first = "", second = ""] = parts;
   const [template = "", source] = Object.entries(SOURCES).find(([path]) => path.split("/")[0] === kind) ?? [];
-  let value = await source?.load(core, actor, first, second);
-  for (const key of parts.slice(template.split("/").length)) {
-    value =
-      typeof value === "object" && value && Object.hasOwn(value, key) ? Reflect.get(value, key) : undefined;
-  }
+  const value = valueAt(
+    await source?.load(core, actor, first, second),
+    parts.slice(template.split("/").length),
+  );
   if (value === undefined) {
     const forms = RESOURCE_TEMPLATES.map(({ uriTemplate }) => uriTemplate).join(", ");
     throw new CountersignError(
