@@ -123,7 +123,7 @@ export function managerStories() {
     });
     await press(card(page, "books"), "Approve");
     await see(card(page, "books").getByRole("alert"), "already rejected by Controller");
-    expect(await button(page, "Approve").count()).toBe(0);
+    expect(await button(card(page, "books"), "Approve").count()).toBe(0);
     expect(await desk.recorded()).toHaveLength(1);
   });
 

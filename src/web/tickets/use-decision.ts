@@ -10,6 +10,11 @@ export async function sendDecision(ticketId: string, decision: Decision): Promis
   return ticket;
 }
 
+/** A list that was loading during a decision brings the ticket as it was before. */
+function isBehind(loaded: Ticket, known: Ticket): boolean {
+  return loaded.status === "open" && (known.status !== "open" || loaded.revision < known.revision);
+}
+
 export type Deciding = ReturnType<typeof useDecision>;
 
 /**
@@ -20,7 +25,7 @@ export function useDecision(given: Ticket, onDecided?: (ticket: Ticket) => void)
   const [seen, setSeen] = useState(given.revision);
   const [newer, setNewer] = useState<{ than: Ticket; ticket: Ticket }>();
   const { run, busy, error } = useAction();
-  const ticket = newer?.than === given ? newer.ticket : given;
+  const ticket = newer && (newer.than === given || isBehind(given, newer.ticket)) ? newer.ticket : given;
 
   const show = (fresh: Ticket) => {
     setNewer({ than: given, ticket: fresh });
