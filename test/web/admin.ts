@@ -42,7 +42,7 @@ export function adminStories() {
       await desk.claim(200, "travel");
       const broken = await desk.start("broken");
       const page = await visit(desk, "/runs", { person: "cfo", phone: mode === "secure" });
-      await row(page, "Expense").waitFor();
+      await see(row(page, "Expense"), "travel");
       await checkPage(page);
       await field(page, "Status").selectOption("failed");
       await row(page, "Expense").waitFor({ state: "detached" });
@@ -201,6 +201,7 @@ export function adminStories() {
       await follow(page, "Secrets");
       await see(page, "PAYROLL_KEY");
       await follow(page, "Ledgers");
+      await see(page.locator("tbody tr").first(), "EUR");
       await see(row(page, "EUR"), "150");
       expect((await downloaded(page, "Export CSV")).trim().split("\r\n")).toHaveLength(4);
 

@@ -168,7 +168,7 @@ export function employeeStories() {
     });
     await see(chip(page, "waiting"), "Waiting for Team Lead");
     await page.getByText("Connection lost").waitFor({ state: "detached" });
-    expect(await page.locator(".message.user").count()).toBe(2);
+    await expect.poll(() => page.locator(".message.user").count()).toBe(2);
     expect((await desk.app.approvals.inbox(as("lead"))).items).toHaveLength(1);
   });
 

@@ -47,7 +47,7 @@ export function Ledgers() {
 }
 
 function Entries({ path }: { path: string }) {
-  const list = usePaged<Entry>(path, "entries", { live: true });
+  const list = usePaged<Entry>(`${path}?order=newest`, "entries", { live: true });
   const { nameOf } = usePeople();
   const names = [...new Set(list.data?.flatMap(({ entry }) => Object.keys(entry)))].slice(0, MOST_COLUMNS);
   const own = {

@@ -55,7 +55,12 @@ export function RunsPage() {
                 rows={runs}
                 rowKey={(run) => run.run_id}
                 columns={{
-                  Flow: (run) => <a href={`/runs/${run.run_id}`}>{humanize(run.flow)}</a>,
+                  Request: (run) => (
+                    <div>
+                      <a href={`/runs/${run.run_id}`}>{humanize(run.flow)}</a>
+                      <p class="fine clamp literal">{run.summary}</p>
+                    </div>
+                  ),
                   Status: (run) => <Status status={run.status} />,
                   Requester: (run) => <Actor name={run.requester_name} channel={run.channel} />,
                   Started: (run) => <Time at={run.created_at} />,
