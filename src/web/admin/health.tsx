@@ -1,6 +1,5 @@
-import { humanize } from "../../text/humanize.js";
+import { counted, humanize } from "../../text/humanize.js";
 import { FileProblems } from "../flows/source.js";
-import { count } from "../lib/format.js";
 import { usePeople } from "../lib/people.js";
 import { useGet } from "../lib/resource.js";
 import type { Health } from "../lib/wire.js";
@@ -23,7 +22,7 @@ export function HealthTab() {
             problems={file_problems.map((message) => ({ message }))}
           />
           <div class="row">
-            <span class="grow muted">{count(open_tickets, "open ticket")}</span>
+            <span class="grow muted">{counted(open_tickets, "open ticket")}</span>
             <a class="button small" href="/runs?status=waiting">
               Waiting runs
             </a>

@@ -1,7 +1,7 @@
 import { useMemo } from "preact/hooks";
 import { namesOn } from "../../approvals/format.js";
-import { humanize } from "../../text/humanize.js";
-import { count, duration } from "../lib/format.js";
+import { counted, humanize } from "../../text/humanize.js";
+import { duration } from "../lib/format.js";
 import { usePeople } from "../lib/people.js";
 import { useGet } from "../lib/resource.js";
 import { useQuery } from "../lib/router.js";
@@ -121,7 +121,7 @@ function Speed({ title, rows }: { title: string; rows: Figures[] }) {
 function Rate({ rows }: { rows: Figures[] }) {
   const bars = rows.map(({ label, approved, rejected, expired, decided, approval_rate }) => ({
     label,
-    text: `${percent(approval_rate)} of ${count(decided, "decision")}${expired ? ` · ${expired} expired` : ""}`,
+    text: `${percent(approval_rate)} of ${counted(decided, "decision")}${expired ? ` · ${expired} expired` : ""}`,
     ends: [approved, approved + rejected, approved + rejected + expired].map(
       (end) => end / (approved + rejected + expired || 1),
     ),

@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
-import { humanize } from "../../text/humanize.js";
+import { counted, humanize } from "../../text/humanize.js";
 import { ApiError } from "../lib/api.js";
-import { count, plain } from "../lib/format.js";
+import { plain } from "../lib/format.js";
 import { announce } from "../lib/live.js";
 import type { Ticket } from "../lib/wire.js";
 import { REASON } from "../tickets/actions.js";
@@ -62,7 +62,7 @@ export function Bulk({ chosen, all, onChoose, onDecided }: Props) {
       )}
       {batch && (
         <Dialog
-          title={`${humanize(batch.decision)} ${count(batch.tickets.length, "request")}?`}
+          title={`${humanize(batch.decision)} ${counted(batch.tickets.length, "request")}?`}
           onClose={() => setBatch(undefined)}
         >
           {batch.tickets.map(({ ticket_id, card }) => (
@@ -83,7 +83,7 @@ export function Bulk({ chosen, all, onChoose, onDecided }: Props) {
       )}
       {refusals.length > 0 && (
         <Dialog
-          title={`${count(refusals.length, "request")} could not be decided`}
+          title={`${counted(refusals.length, "request")} could not be decided`}
           onClose={() => setRefusals([])}
         >
           {refusals.map(({ ticket: { ticket_id, card }, why }) => (

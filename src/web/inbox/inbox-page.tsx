@@ -1,6 +1,6 @@
 import { useMemo, useState } from "preact/hooks";
+import { counted } from "../../text/humanize.js";
 import { useFlows } from "../lib/flows.js";
-import { count } from "../lib/format.js";
 import { useGet, usePaged } from "../lib/resource.js";
 import { useQuery, withQuery } from "../lib/router.js";
 import { useSession } from "../lib/session.js";
@@ -26,7 +26,7 @@ export function InboxPage() {
   const list = usePaged<Ticket>(path, "tickets", { live: true });
   const flows = useFlows();
   const waiting = list.data?.length
-    ? `${list.more ? "Over " : ""}${count(list.data.length, "request")}`
+    ? `${list.more ? "Over " : ""}${counted(list.data.length, "request")}`
     : "Requests";
 
   return (

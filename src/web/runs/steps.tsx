@@ -1,4 +1,5 @@
-import { count, duration } from "../lib/format.js";
+import { counted } from "../../text/humanize.js";
+import { duration } from "../lib/format.js";
 import type { Step } from "../lib/wire.js";
 import { Data } from "../ui/data.js";
 import { Disclosures } from "../ui/disclosure.js";
@@ -21,7 +22,7 @@ export function Steps({ steps }: { steps: Step[] }) {
 
 function summary({ path, kind, status, attempts, started_at, ended_at }: Step) {
   const notes = [
-    attempts > 1 && count(attempts, "attempt"),
+    attempts > 1 && counted(attempts, "attempt"),
     started_at && ended_at && duration(ended_at - started_at),
   ];
   return (
