@@ -96,7 +96,11 @@ describe("init", () => {
     expect((await countersign("init aproval")).stderr).toContain('Did you mean "approval"?');
     expect((await countersign("init approval ../up")).code).toBe(2);
 
-    expect(await countersign("validate --strict")).toMatchObject({ code: 0, stderr: "" });
+    expect(await countersign("validate --strict")).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/Tools: .*my_tool/),
+      stderr: "",
+    });
     expect(existsSync("data")).toBe(false);
     expect((await countersign("run my_pipeline --json")).json.outputs.sha256).toMatch(/^2cf24dba/);
     expect((await countersign("run my_approval -i what=desk")).code).toBe(3);

@@ -74,9 +74,9 @@ function checkFlows(cli: Cli): Promise<Finding[]> {
         warning(`There are no flows in ${app.config.flowsDir}.`, "Run `countersign init`, or set FLOWS_DIR."),
       ];
     findings.push(...app.agents.problems().map((text) => warning(text)));
-    findings.unshift(
-      ok(`${counted(good.length, "flow")} and ${counted(app.agents.list().length, "agent")} are valid.`),
-    );
+    const [agents, tools] = [app.agents.list().length, app.agents.tools().length];
+    const found = `${counted(good.length, "flow")}, ${counted(agents, "agent")} and ${counted(tools, "tool")}`;
+    findings.unshift(ok(`${found} are valid.`));
 
     const steps = good.flatMap(({ flow }) => allSteps(flow));
     const needsManager = steps.some(

@@ -9,6 +9,8 @@ import { agentErrors, type OpenFolder, withFolder } from "../folder.js";
 
 interface Verdict {
   valid: { name: string; file: string }[];
+  /** The names in tools/, when the whole folder is checked. */
+  tools?: string[];
   errors: Problem[];
   warnings: Problem[];
 }
@@ -29,6 +31,7 @@ async function checkFolder(open: OpenFolder): Promise<Verdict> {
   const looseEnds = errors.length + inAgents.length > 0 ? [] : open.app.agents.problems();
   return {
     valid: good.map(({ flow, file }) => ({ name: flow.name, file: join(flowsDir, file) })),
+    tools: open.app.agents.tools(),
     errors: [...errors, ...inAgents],
     warnings: [...good.flatMap(({ warnings }) => warnings), ...looseEnds.map(asWarning)],
   };
@@ -62,12 +65,13 @@ export async function validate(
     if (!(error instanceof ProblemsError)) throw error;
     return { valid: [], errors: error.problems, warnings: [] };
   });
-  const { valid, errors, warnings } = verdict;
+  const { valid, tools = [], errors, warnings } = verdict;
   const ok = errors.length === 0 && !(strict && warnings.length > 0);
   if (json) terminal.json({ ok, ...verdict });
   else {
     for (const problem of [...errors, ...warnings]) terminal.note(formatProblem(problem));
     for (const { name, file } of valid) terminal.print(`${file}: ${name} is valid.`);
+    if (tools.length > 0) terminal.print(`Tools: ${tools.join(", ")}.`);
     if (errors.length + warnings.length > 0)
       terminal.note(`${counted(errors.length, "error")}, ${counted(warnings.length, "warning")}.`);
     else if (valid.length === 0) terminal.note("The folder holds no flows.");
