@@ -96,6 +96,12 @@ function readParts(text: string, when: When, example: string): Reading<ParsedCom
   if (start.isCertain("weekday") && new Date(at).getUTCDay() !== start.get("weekday")) {
     return ask(`${inWords(at)} is not that day of the week. Which day do you mean?`);
   }
+  // Said on a Monday, "next Friday" is this week's to some and next week's to others.
+  const weekBefore = at - 7 * DAY;
+  const wallNow = when.now + offsetAt(when.now, when.timeZone) * 60_000;
+  if (/\bnext (?!week)/i.test(typed) && !start.isCertain("day") && weekBefore > wallNow) {
+    return ask(`${quoted(text)} could mean ${inWords(weekBefore)} or ${inWords(at)}. Which is it?`);
+  }
   const yearBefore = dayOf(start, 1);
   if (!start.isCertain("year") && when.now - yearBefore < RECENT_DAYS * DAY) {
     return ask(`${quoted(text)} could mean ${inWords(yearBefore)} or ${inWords(at)}. Which is it?`);
