@@ -1,13 +1,16 @@
 import { outcomeOf } from "../approvals/ending.js";
-import { awaited } from "../approvals/format.js";
+import { awaited, formatFields } from "../approvals/format.js";
 import type { Ticket } from "../approvals/types.js";
+import type { Core } from "../core.js";
 import type { Run } from "../engine/types.js";
-import { visible } from "../text/visible.js";
+import { humanize } from "../text/humanize.js";
 import { clip } from "./fit.js";
 import type { Door } from "./identity.js";
 
 const SUMMARY_CHARS = 120;
 const LATEST = 10;
+/** A run's inputs come from folding its history, which a list must not do for a long one. */
+const MOST_EVENTS = 500;
 
 /** A request in one line, for a list. `ref` is short enough to type on a phone. */
 export interface RequestLine {
@@ -53,7 +56,9 @@ async function describe(door: Door, run: Run): Promise<RequestLine> {
   return {
     run,
     ref: refOf(run.id),
-    summary: telling ? await summarize(door, telling) : shorten(visible(run.result ?? run.flow)),
+    summary: telling
+      ? await summarize(door, telling)
+      : [humanize(run.flow), await inputsLine(door, run)].filter(Boolean).join(": "),
     state: open ? `waiting for ${awaited(open)}` : approved ? "approved" : outcome,
     ticketIds: tickets.map((ticket) => ticket.id),
   };
@@ -62,6 +67,15 @@ async function describe(door: Door, run: Run): Promise<RequestLine> {
 export async function summarize(door: Door, ticket: Ticket): Promise<string> {
   const { title, fields } = await door.approvals.card(ticket);
   return shorten(fields.length > 0 ? `${title}: ${fields.map((field) => field.value).join(", ")}` : title);
+}
+
+/** The inputs that have a value, as a card shows them. */
+export async function inputsLine({ engine, config }: Core, run: Run): Promise<string | undefined> {
+  if (run.version > MOST_EVENTS) return undefined;
+  const [{ inputs }, flow] = await Promise.all([engine.view(run.id), engine.definition(run.definition)]);
+  const fields = formatFields(inputs, flow.inputs, config.timeZone);
+  const given = fields.filter(({ name }) => inputs[name] !== "" && inputs[name] !== null);
+  return shorten(given.map(({ value }) => value).join(", "));
 }
 
 function shorten(text: string): string {

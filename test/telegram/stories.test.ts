@@ -380,6 +380,8 @@ describe("commands", () => {
     const mine = await ask(employee, "/mine");
     expect(mine).toMatch(/hotel.*waiting for Team Lead.*train/s);
     expect(mine.split("•")).toHaveLength(3);
+    await expense(5, "stamps");
+    expect(await ask(employee, "/mine")).toMatch(/• Expense: \$5\.00, stamps, USD\s+completed/);
     employee.says("/mine", { in: APPROVALS_CHAT });
     await telegram.nextMessage(APPROVALS_CHAT, "no requests from this chat");
 

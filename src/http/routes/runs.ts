@@ -1,6 +1,5 @@
 import { z } from "zod";
-import { formatFields } from "../../approvals/format.js";
-import { clip } from "../../channels/fit.js";
+import { inputsLine } from "../../channels/requests.js";
 import type { Core } from "../../core.js";
 import type { Run, RunView, Signal } from "../../engine/types.js";
 import { CountersignError } from "../../errors.js";
@@ -31,10 +30,6 @@ import {
   waitFor,
 } from "../wire.js";
 import { visibleRequester } from "./visibility.js";
-
-const SUMMARY_CHARS = 120;
-/** The inputs come from folding the run's history, which a list must not do for a long one. */
-const MOST_EVENTS_FOR_SUMMARY = 500;
 
 const FirstPause = waitFor(30);
 
@@ -166,13 +161,6 @@ function rowOf({ people }: Core, run: Run): WireRunRow {
   };
 }
 
-async function summaryOf({ engine, config }: Core, run: Run): Promise<string | undefined> {
-  if (run.version > MOST_EVENTS_FOR_SUMMARY) return undefined;
-  const [{ inputs }, flow] = await Promise.all([engine.view(run.id), engine.definition(run.definition)]);
-  const values = formatFields(inputs, flow.inputs, config.timeZone).map(({ value }) => value);
-  return clip(values.join(", "), SUMMARY_CHARS).replace(/\s+/g, " ");
-}
-
 export async function listRuns(
   core: Core,
   filter: RunFilter,
@@ -180,7 +168,7 @@ export async function listRuns(
 ): Promise<{ runs: WireRunRow[]; next: string | null }> {
   const requester = visibleRequester(core.people, actor, filter.requester);
   const { items, next } = await core.store.read.runs.list({ ...filter, requester });
-  const rows = items.map(async (run) => ({ ...rowOf(core, run), summary: await summaryOf(core, run) }));
+  const rows = items.map(async (run) => ({ ...rowOf(core, run), summary: await inputsLine(core, run) }));
   return { runs: await Promise.all(rows), next };
 }
 
