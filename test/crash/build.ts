@@ -5,17 +5,22 @@ import { build } from "esbuild";
 
 const SOURCE = fileURLToPath(new URL("../../src", import.meta.url));
 
-/** Each takes one safeguard out of the bundle: the file, its text, and what stands there instead. */
+/** Each takes one safeguard out of the bundle. For each file: its text, and what stands there instead. */
 export const SAFEGUARDS = {
-  "begun-mark": ["engine/effects.ts", /if \(careful\) session\.record/, "if (false) session.record"],
-  "stable-key": ["actions/http.ts", /context\.idempotencyKey/, "String(Math.random())"],
-  deduplication: ["channels/inbox.ts", /return tx\.expiring\.claim\(/, "return Promise.resolve(true) || ("],
-  "store-before-confirm": [
-    "channels/telegram/listen.ts",
-    /if \(updates\.length > 0\) await receive/,
-    "if (updates.length > 0) await api.getUpdates({ offset: updates.at(-1).update_id + 1 }); $&",
-  ],
-  "settled-check": ["approvals/refusals.ts", /if \(status === "open"\) return;/, "return;"],
+  "begun-mark": { "engine/effects.ts": [/if \(careful\) session\.record/, "if (false) session.record"] },
+  "stable-key": { "actions/http.ts": [/context\.idempotencyKey/, "String(Math.random())"] },
+  // Either one alone stops a message that is delivered twice.
+  deduplication: {
+    "channels/inbox.ts": [/return tx\.expiring\.claim\(/, "return Promise.resolve(true) || ("],
+    "agent/conversation/chat.ts": [/const earlier = resendKey &&/, "const earlier = false &&"],
+  },
+  "store-before-confirm": {
+    "channels/telegram/listen.ts": [
+      /if \(updates\.length > 0\) await receive/,
+      "if (updates.length > 0) await api.getUpdates({ offset: updates.at(-1).update_id + 1 }); $&",
+    ],
+  },
+  "settled-check": { "approvals/refusals.ts": [/if \(status === "open"\) return;/, "return;"] },
 };
 
 /** Loads what a life will need and stands by, so that one process can load while another lives. */
@@ -39,20 +44,24 @@ const EXTERNAL = [
   ...["openai", "@anthropic-ai/sdk", "typescript"],
 ];
 
+/** The changed sources, by their paths. */
 export function withoutSafeguard(name) {
-  const [file, pattern, replacement] = SAFEGUARDS[name];
-  const path = join(SOURCE, file);
-  const contents = readFileSync(path, "utf8");
-  if (!pattern.test(contents))
-    throw new Error(`src/${file} no longer holds ${pattern}. Update "${name}" in build.ts.`);
-  return { path, contents: contents.replace(pattern, replacement) };
+  const changed = {};
+  for (const [file, [pattern, replacement]] of Object.entries(SAFEGUARDS[name])) {
+    const path = join(SOURCE, file);
+    const contents = readFileSync(path, "utf8");
+    if (!pattern.test(contents))
+      throw new Error(`src/${file} no longer holds ${pattern}. Update "${name}" in build.ts.`);
+    changed[path] = contents.replace(pattern, replacement);
+  }
+  return changed;
 }
 
 /** Bundles the service's source into one file in `dir`, `without` one of the safeguards if that is given. */
 export async function bundle(dir, without = undefined) {
-  const changed = without && withoutSafeguard(without);
+  const changed = without ? withoutSafeguard(without) : {};
   function load({ path }) {
-    const source = path === changed?.path ? changed.contents : readFileSync(path, "utf8");
+    const source = changed[path] ?? readFileSync(path, "utf8");
     const url = JSON.stringify(pathToFileURL(path));
     return { contents: source.replaceAll(/(?<!")import\.meta\.url/g, url), loader: "ts" };
   }
