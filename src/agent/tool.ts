@@ -43,7 +43,7 @@ export interface ToolContext {
   signal: AbortSignal;
   /** The conversation's state. Changes are kept when the tool returns. Empty outside a conversation. */
   state: JsonObject;
-  /** Does `work` once, and gives its recorded result from then on. */
+  /** Does `work` once, and gives its recorded result from then on. `work` cannot `ask` or `task`. */
   step<T>(name: string, work: () => T | Promise<T>): Promise<T>;
   /** Pauses for a confirmation and gives its payload. After a rejection the tool goes no further. */
   ask<Payload = JsonObject>(question: ToolQuestion<Payload>): Promise<Payload>;

@@ -169,6 +169,40 @@ describe("a tool in code", () => {
     expect((await desk.get("/apps/assistant/users/employee/sessions/s")).body.state).toEqual({ rounds: 3 });
   });
 
+  test("steps that nest, or run beside a question, are done once, and none can hold a question", async () => {
+    const log = journal();
+    const desk = await openDesk({
+      ...assistant({ tools: ["batch", "inside"] }),
+      "tools/batch.js": log.tool(`async run(_, ctx) {
+        const paid = [];
+        for (const n of [1, 2]) {
+          const [amount] = await Promise.all([
+            ctx.step("round", () => ctx.step("pay", async () => (await new Promise(setImmediate), note("paid " + n), n))),
+            ctx.ask({ hint: "Go on?" }),
+            ctx.step("tell", () => note("told " + n)),
+          ]);
+          paid.push(amount);
+        }
+        return { paid };
+      }`),
+      "tools/inside.js": log.tool(`run: (_, ctx) => ctx.step("pay", async () => {
+        await ctx.ask({ hint: "Pay?" }).catch(() => {});
+        note("paid unasked");
+      })`),
+    });
+    desk.gemini.script(call("batch"));
+    const { ticket_id } = await desk.chat("Batch");
+    expect(log.lines()).toEqual(["paid 1"]);
+    await desk.decide(ticket_id, "approve", "employee");
+    await desk.decide((await desk.nextTicket("employee")).ticket_id, "approve", "employee");
+    await desk.done(ticket_id);
+    expect(desk.responses()[0].response).toEqual({ paid: [1, 2] });
+
+    desk.gemini.script(call("inside"));
+    expect((await desk.chat("Inside")).response).toContain("ctx.ask cannot be called inside ctx.step");
+    expect(log.lines()).toEqual(["paid 1", "told 1", "paid 2", "told 2"]);
+  });
+
   test("code that changed while it waited asks again, and a broken edit keeps the last good one", async () => {
     const asking = (hint) => ({
       "tools/grant.js": `export default { description: "${hint}", run: (_, ctx) => ctx.ask({ hint: "${hint}", payload: { n: 0 } }) };`,

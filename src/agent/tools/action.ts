@@ -6,6 +6,7 @@ import { validatorOf } from "../../flow/validator.js";
 import { canonical, digest, isObject, type Json, type JsonObject, toJson } from "../../json.js";
 import { humanize } from "../../text/humanize.js";
 import type { Tool, ToolContext, ToolQuestion, TypedSchema } from "../tool.js";
+import { Steps } from "./steps.js";
 
 /** A tool in code, as the engine runs it for an agent or for a flow's `action`. */
 export interface CodeTool extends OutsideAction {
@@ -73,6 +74,7 @@ function contextOf(
   name: string,
   input: JsonObject,
   context: ActionContext,
+  steps: Steps,
   state: JsonObject,
 ): ToolContext {
   const common = (timeout: string | undefined) => ({
@@ -86,7 +88,7 @@ function contextOf(
     idempotencyKey: context.idempotencyKey,
     signal: context.signal,
     state,
-    step: (step, work) => context.record(`step ${step}`, work),
+    step: (step, work) => steps.step(step, work),
     async ask<Payload>({
       hint,
       schema,
@@ -97,19 +99,20 @@ function contextOf(
       if (typeof hint !== "string")
         throw new Error('ctx.ask needs a hint: ctx.ask({ hint: "How many days?" }).');
       const payload = question.payload === undefined ? undefined : toJson(question.payload);
-      const { answer } = await context.ask({
+      const request = {
         ...common(timeout),
-        kind: "confirmation",
         prompt: hint,
         approvers,
         payload,
         schema: schema ?? (payload === undefined ? undefined : shapeOf(payload)),
-      });
+      };
+      const { answer } = await steps.pause("ask", () => context.ask({ ...request, kind: "confirmation" }));
       return toJson(answer ?? payload ?? {}) as Payload;
     },
     async task({ instruction, returns, who, timeout }) {
       const request = { ...common(timeout), prompt: instruction, approvers: who, schema: returns };
-      return toJson((await context.ask({ ...request, kind: "task" })).answer) as never;
+      const { answer } = await steps.pause("task", () => context.ask({ ...request, kind: "task" }));
+      return toJson(answer) as never;
     },
     reject(reason) {
       throw new ActionError("rejected", reason, { answered: true });
@@ -160,8 +163,10 @@ export function toolAction(name: string, tool: Tool, toolState: ToolState): Code
         await context.ask({ kind: "confirmation", title: humanize(name), values: input, approvers });
       }
       const before = await toolState.read(context.rootId);
-      const ctx = contextOf(tool, name, input, context, structuredClone(before));
-      const result = toJson(await resultOf(await tool.run(args, ctx), context));
+      const steps = new Steps(context);
+      const ctx = contextOf(tool, name, input, context, steps, structuredClone(before));
+      const finish = async () => resultOf(await tool.run(args, ctx), context);
+      const result = toJson(await Promise.race([finish(), steps.misused]));
       const delta = changesTo(before, ctx.state);
       if (Object.keys(delta).length > 0) await toolState.merge(context.rootId, delta);
       return asObject(result);
