@@ -28,6 +28,7 @@ export interface Launch extends Manner {
   inputs: JsonObject;
 }
 
+export const REVIEW_STEP = "review";
 const TOOL_TIMEOUT = "10m";
 /** A `confirm` that hangs is left to its run, which has a timeout. */
 const PREDICATE_MS = 5_000;
@@ -67,7 +68,7 @@ function reviewSteps({ name, review }: ToolUse, fields: Fields): Step[] {
   const given = Object.keys(fields).filter((field) => editable?.includes(field) ?? true);
   return [
     {
-      id: "review",
+      id: REVIEW_STEP,
       if: condition,
       approval: { title: humanize(name), approvers: "requester", ...approval, editable: given },
     },

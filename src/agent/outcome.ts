@@ -14,7 +14,12 @@ import { asObject } from "./tools/action.js";
 export interface Ended {
   view: RunView;
   tickets: Ticket[];
+  /** The last words of an agent that a refusal ended, which say what else it did. */
+  words?: string;
 }
+
+/** Begins the name of each model reply in an agent's record. */
+export const MODEL_RECORD = "model";
 
 export function hasEnded({ status }: { status: RunStatus }): boolean {
   return status !== "running" && status !== "waiting";
@@ -42,11 +47,23 @@ export async function readEnded(
 ): Promise<Ended> {
   const view = await engine.view(runId, reader);
   const tickets = await ticketsUnder(reader, runId);
-  if (!manner?.wrapped) return { view, tickets };
+  const refused = manner?.kind === "agent" && view.status === "rejected";
+  if (!manner?.wrapped && !refused) return { view, tickets };
   const events = await reader.streams.read<RunEvent>(runId);
+  if (refused) {
+    const said = events
+      .filter((event) => event.type === "effect_recorded")
+      .findLast(({ key }) => key.startsWith(`record:${MODEL_RECORD} `))?.value;
+    return { view, tickets, words: isObject(said) ? textOf(said.text ?? "") : undefined };
+  }
   const { outputs = null, reply = null } =
     events.findLast((event) => event.type === "child_ended")?.result ?? {};
   return { view: { ...view, outputs, reply }, tickets };
+}
+
+/** Whether the calls that waited for this one are left out. A failure that nobody was asked about says nothing of them. */
+export function stopsFollowers({ view: { status }, tickets }: Ended): boolean {
+  return status !== "completed" && (status !== "failed" || tickets.length > 0);
 }
 
 /** Who decided, their reasons, and what they changed. */
@@ -75,7 +92,7 @@ function resultOf({ outputs }: RunView, { kind }: Manner): JsonObject {
 }
 
 /** The function response for a run that has ended. */
-export function responseOf({ view, tickets }: Ended, manner: Manner): JsonObject {
+export function responseOf({ view, tickets, words }: Ended, manner: Manner): JsonObject {
   const { status, outputs, reply, error, reason } = view;
   const verdict = verdictOf(tickets);
   // A withdrawal, or a tool's own rejection, has a reason that is on no ticket.
@@ -86,7 +103,8 @@ export function responseOf({ view, tickets }: Ended, manner: Manner): JsonObject
     return { status: outcome, ...verdict, outputs, reply, ...(error && { error: error.message }) };
   }
   if (status !== "completed") {
-    return { error: error?.message ?? `This tool call is ${status}.`, status, ...verdict };
+    const message = error?.message ?? `This tool call is ${status}.`;
+    return { error: message, status, ...verdict, ...(words && { result: words }) };
   }
   // A tool's own result is the response. Only what a person added to it goes beside it.
   const { edits, approver_feedback } = verdict;

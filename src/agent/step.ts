@@ -4,11 +4,13 @@ import { CountersignError } from "../errors.js";
 import { textOf } from "../flow/expression.js";
 import { checkFields } from "../flow/values.js";
 import { digest, isObject, type Json, type JsonObject } from "../json.js";
+import { NOT_MADE, waitsFor } from "./conversation/order.js";
 import { historyOf } from "./history.js";
 import { documentsText, usageOutput } from "./models/action.js";
 import { ModelError } from "./models/types.js";
-import { plainly, readEnded, responseOf } from "./outcome.js";
-import { type HandledCall, type Mind, NOTHING_SPENT, type Thinking, type Thought, think } from "./think.js";
+import { type Ended, MODEL_RECORD, plainly, readEnded, responseOf, stopsFollowers } from "./outcome.js";
+import { type MadeCall, standingRefusal } from "./refusal.js";
+import { type HandledCall, type LaunchedCall, type Mind, NOTHING_SPENT, type Thinking, type Thought, think } from "./think.js";
 import type { Entry, EntryBody } from "./types.js";
 
 const TURN = "step";
@@ -36,20 +38,38 @@ async function thinkInStep(mind: Mind, thinking: Thinking): Promise<Thought> {
   }
 }
 
-async function perform(
-  mind: Mind,
-  made: HandledCall,
-  context: ActionContext,
-): Promise<{ response: JsonObject; said?: string }> {
-  if (!("launch" in made)) return made;
-  const { launch } = made;
+interface Performed {
+  response: JsonObject;
+  /** A result that goes on as it is, with no further model call. */
+  said?: string;
+  ended?: Ended;
+}
+
+async function perform(mind: Mind, { launch }: LaunchedCall, context: ActionContext): Promise<Performed> {
   const { runId, error } = await context.delegate(launch.flow, launch.inputs);
   // A flow that was deleted since the model called it never had a run.
   if (!(await mind.store.read.runs.get(runId)))
     return { response: { error: error?.message ?? "It could not start." } };
   const ended = await readEnded(mind.engine, mind.store.read, runId, launch);
   const verbatim = launch.verbatim && ended.view.status === "completed";
-  return { response: responseOf(ended, launch), said: verbatim ? plainly(ended, launch) : undefined };
+  return { ended, response: responseOf(ended, launch), said: verbatim ? plainly(ended, launch) : undefined };
+}
+
+/** One model turn's calls, in order. As in a conversation, none is made after one that it had to wait for in vain. */
+async function performAll(mind: Mind, calls: HandledCall[], context: ActionContext) {
+  const stopped: LaunchedCall[] = [];
+  const performed: (HandledCall & Performed)[] = [];
+  for (const made of calls) {
+    if (!("launch" in made)) {
+      performed.push(made);
+      continue;
+    }
+    const dropped = stopped.some((earlier) => waitsFor(made, earlier));
+    const done: Performed = dropped ? { response: NOT_MADE } : await perform(mind, made, context);
+    if (dropped || (done.ended && stopsFollowers(done.ended))) stopped.push(made);
+    performed.push({ ...made, ...done });
+  }
+  return performed;
 }
 
 /**
@@ -76,6 +96,7 @@ export function agentAction(mind: Mind): OutsideAction {
         openingOf(mind, root, input.with ?? {}, context),
       );
       const entries: Entry[] = [];
+      const ran: MadeCall[] = [];
       let [agent, spent] = [root, NOTHING_SPENT];
       const add = (body: EntryBody): string => {
         const id = String(entries.length);
@@ -85,7 +106,7 @@ export function agentAction(mind: Mind): OutsideAction {
       add({ type: "message", text });
 
       for (;;) {
-        const thought: Thought = await context.record(`model ${given}`, async () => {
+        const thought: Thought = await context.record(`${MODEL_RECORD} ${given}`, async () => {
           const { requester, signal } = context;
           const state = await mind.toolState.read(context.rootId);
           const history = historyOf(entries, TURN);
@@ -94,13 +115,15 @@ export function agentAction(mind: Mind): OutsideAction {
         spent = thought.spent;
         const turn = add(thought.said);
         const said: string[] = [];
-        for (const made of thought.calls) {
-          const done = await perform(mind, made, context);
-          add({ type: "result", turn, call: made.call, response: done.response });
-          if (done.said !== undefined) said.push(done.said);
+        for (const made of await performAll(mind, thought.calls, context)) {
+          add({ type: "result", turn, call: made.call, response: made.response });
+          if (made.said !== undefined) said.push(made.said);
+          if ("launch" in made && made.ended) ran.push({ ...made, ...made.ended });
           if ("transfer" in made && made.transfer) agent = made.transfer;
         }
         if (thought.calls.length > 0 && said.length === 0) continue;
+        const refusal = standingRefusal(ran);
+        if (refusal) throw refusal;
         const usage = usageOutput(spent.usage);
         return {
           text: said.length > 0 ? said.join("\n") : thought.text,

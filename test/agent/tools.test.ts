@@ -435,6 +435,48 @@ describe("an agent's file", () => {
     expect(log.lines()).toEqual(["paid 50"]);
   });
 
+  test("a refusal that the inner agent does not get past ends its call or its flow as rejected", async () => {
+    const log = journal();
+    const desk = await openDesk({
+      ...pay(log, 'confirm: ({ amount }) => amount > 10, approvers: "manager"'),
+      "tools/tell.js": log.tool('run: () => note("told")'),
+      ...assistant({ tools: ["clerk", "tell"] }),
+      "agents/clerk.yaml": { tools: ["pay", "tell"] },
+      "settle.yaml": {
+        name: "settle",
+        steps: [
+          { id: "work", agent: "clerk" },
+          { id: "after", action: "tell" },
+        ],
+      },
+    });
+    const no = { decision: "reject", reason: "Too much" };
+    const large = call("pay", { amount: 50 });
+    desk.gemini.script(
+      together(call("clerk", { request: "Pay" }), call("tell")),
+      together(large, call("tell")),
+      say("I paid nothing."),
+    );
+    const { ticket_id } = await desk.chat("Pay and tell");
+    await desk.decide(ticket_id, no);
+    expect((await desk.done(ticket_id)).status).toBe("rejected");
+    expect(desk.responses().map(({ response }) => response)).toMatchObject([
+      { status: "rejected", approver_feedback: "Too much", result: "I paid nothing." },
+      { error: expect.stringContaining("not made") },
+    ]);
+
+    const settle = async (...script) => {
+      desk.gemini.script(large, ...script);
+      const run = (await desk.post("/api/runs", { flow: "settle" }, "employee")).body;
+      await desk.decide(run.ticket_id, no);
+      return desk.done(run.ticket_id);
+    };
+    expect((await settle(say("Paid!"))).result).toContain("rejected by Team Lead. Reason: Too much.");
+    expect(log.lines()).toEqual([]);
+    expect((await settle(call("pay", { amount: 5 }))).status).toBe("approved");
+    expect(log.lines()).toEqual(["paid 5", "told"]);
+  });
+
   test("an agent step reads documents, memory and skills, and is asked again for a typed answer", async () => {
     const files = scratch({ "policy.md": "Hotels up to 150." });
     const desk = await openDesk(

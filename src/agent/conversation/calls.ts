@@ -6,7 +6,7 @@ import type { RunView } from "../../engine/types.js";
 import { textOf } from "../../flow/expression.js";
 import { canonical, isObject, type JsonObject, sha256 } from "../../json.js";
 import { INSIST } from "../models/types.js";
-import { hasEnded, plainly, readEnded, responseOf, waitingText } from "../outcome.js";
+import { hasEnded, plainly, readEnded, responseOf, stopsFollowers, waitingText } from "../outcome.js";
 import { refusalOf } from "../think.js";
 import type { CallRef } from "../types.js";
 import { dropFollowers } from "./order.js";
@@ -124,9 +124,7 @@ export async function closeCall(core: Core, editing: Editing, call: OpenCall, qu
     editing.add({ type: "result", ...refOf(call), response, late: call.paused, ticketId: tickets[0]?.id });
     if (call.verbatim && view.status === "completed") turn.verbatim.push(plain);
   }
-  // A failure that nobody was asked about says nothing of the other calls.
-  if (view.status !== "completed" && (view.status !== "failed" || tickets.length > 0))
-    dropFollowers(editing, call);
+  if (stopsFollowers(ended)) dropFollowers(editing, call);
 }
 
 /** Looks at the run of a call that the turn waits for, and stops waiting once there is something to say. */

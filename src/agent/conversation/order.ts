@@ -4,12 +4,12 @@ import type { Editing, QueuedCall } from "./record.js";
 
 // A tool can ask a person at any point in its code, so the calls after it in a model's turn wait for it.
 
-const NOT_MADE: JsonObject = {
+export const NOT_MADE: JsonObject = {
   error: "This call was not made, because an earlier call of the same turn did not go through.",
 };
 
 /** A call that opens with a question can do nothing undecided, and calls of one tool are a batch. */
-function waitsFor(later: LaunchedCall, earlier: LaunchedCall): boolean {
+export function waitsFor(later: LaunchedCall, earlier: LaunchedCall): boolean {
   if (!earlier.launch.holds || later.asksFirst) return false;
   return earlier.asksFirst === true || earlier.call.name !== later.call.name;
 }
