@@ -15,12 +15,19 @@ const QUEUED: JsonObject = {
   note: "It starts once the calls before it have gone through.",
 };
 const INTERRUPTED: JsonObject = { error: "The call was interrupted." };
+/** The provider turned the request away for what it held, and would again. */
+const TURNED_AWAY = ["model_blocked", "model_bad_request"];
+
+interface Latest {
+  response: JsonObject;
+  read: boolean;
+}
 
 /** A model turn with calls, and the latest response to each. The two are never parted. */
 interface Exchange {
   turn: Content;
   calls: FunctionCall[];
-  responses: Map<string, { response: JsonObject; read: boolean }>;
+  responses: Map<string, Latest>;
 }
 
 type Block = { invocation: string } & ({ content: Content } | { exchange: Exchange });
@@ -36,6 +43,15 @@ function withoutFailedMessages(entries: Entry[]): Entry[] {
   );
   for (const entry of entries) if (entry.type === "model") failed.delete(entry.invocation);
   return entries.filter((entry) => entry.type !== "message" || !failed.has(entry.invocation));
+}
+
+/** Enough for the model to know how the call went, and not to make it again. */
+function withheld({ status, error, ticketId }: JsonObject): JsonObject {
+  return {
+    status: typeof status === "string" ? status.slice(0, 20) : error ? "failed" : "completed",
+    ...(ticketId ? { ticketId } : {}),
+    withheld: "The rest of this response is left out, because the request that held it was refused.",
+  };
 }
 
 function wordsOf(entry: Entry): Content | undefined {
@@ -55,7 +71,7 @@ function wordsOf(entry: Entry): Content | undefined {
 function blocksOf(entries: Entry[]): Block[] {
   let blocks: Block[] = [];
   const exchanges = new Map<string, Exchange>();
-  let unread: { read: boolean }[] = [];
+  let unread: Latest[] = [];
   for (const entry of entries) {
     const { invocation } = entry;
     if (entry.type === "model") {
@@ -84,6 +100,8 @@ function blocksOf(entries: Entry[]): Block[] {
       if (last && "content" in last && last.content.role === "model")
         blocks.push({ invocation, content: NEWS });
       blocks.push({ invocation, exchange });
+    } else if (entry.type === "end" && TURNED_AWAY.includes(entry.error?.code ?? "")) {
+      for (const latest of unread.splice(0)) latest.response = withheld(latest.response);
     } else if (entry.type !== "end" || entry.from !== "hold") {
       const content = wordsOf(entry);
       if (content) blocks.push({ invocation, content });

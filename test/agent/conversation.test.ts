@@ -371,6 +371,23 @@ describe("when something goes wrong", () => {
     expect(JSON.stringify(desk.gemini.requests.at(-1).contents)).not.toContain("forbidden");
   });
 
+  test("a tool's result that the provider would refuse does not block the conversation", async () => {
+    const desk = await openDesk({
+      "spec.yaml": { name: "spec", steps: [{ id: "a", set: 1 }], outputs: { items: { $ref: "#/Item" } } },
+      "page.yaml": { name: "page", steps: [{ id: "a", set: 1 }], reply: "A forbidden page" },
+    });
+    desk.gemini.script(call("spec"), say("A list of items."));
+    expect((await desk.chat("What is in the spec?")).response).toBe("A list of items.");
+
+    desk.gemini.script(call("page"));
+    desk.gemini.always((_, { contents }) => (JSON.stringify(contents).includes("forbidden") ? blocked() : say("Hello.")));
+    expect((await desk.chat("Read the page")).error).toBe("model_blocked");
+    expect((await desk.chat("Hello")).response).toBe("Hello.");
+    expect(desk.gemini.requests.at(-1).contents.at(-2).parts).toMatchObject([
+      { functionResponse: { name: "page", response: { status: "completed" } } },
+    ]);
+  });
+
   test("a turn that a stop cuts off goes on after the start, and its call runs once", async () => {
     const desk = await openDesk();
     desk.gemini.script(expense(50, "lunch"), hang());

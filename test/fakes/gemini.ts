@@ -51,6 +51,10 @@ function checkPairs(turn, before, after) {
       "A response must echo its call's name and id.",
     );
     insist(isObject(response.response), "function_response.response must be an object.");
+    insist(
+      !JSON.stringify(response.response).includes('"$ref":'),
+      "The referenced name in function_response.response does not match to a display_name in the function_response.parts.",
+    );
   }
 }
 

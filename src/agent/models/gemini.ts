@@ -34,12 +34,18 @@ const ENDINGS: Record<string, Ending> = {
 /** From 3 on, Gemini wants signed calls and no sampling settings. The `-latest` aliases are among those. */
 const isBefore3 = (model: string): boolean => /gemini-[12]\.|gemma/.test(model);
 
+/** Gemini reads a `$ref` in a response, such as a JSON Schema's, as naming a file, and refuses the request. */
+function withoutReferences(part: Part): Part {
+  const text = part.functionResponse && JSON.stringify(part);
+  return text?.includes('"$ref":') ? JSON.parse(text.replaceAll('"$ref":', '"_ref":')) : part;
+}
+
 function toContents(history: Content[], model: string): GeminiContent[] {
   const start = history.findLastIndex(
     ({ role, parts }) => role === "user" && !parts.some((part) => part.functionResponse),
   );
   return history.flatMap(({ role, parts: all }, index) => {
-    const parts = all.filter((part) => !part.opaque);
+    const parts = all.filter((part) => !part.opaque).map(withoutReferences);
     const first = parts.find((part) => part.functionCall);
     // A call from another provider, or from pattern matching, has no signature for Gemini to check.
     const unsigned = index > start && !first?.thoughtSignature && !isBefore3(model);
