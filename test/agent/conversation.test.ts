@@ -421,6 +421,15 @@ describe("when something goes wrong", () => {
       "assistant",
     ]);
     expect((await send("Another", "k1")).status).toBe(409);
+
+    desk.gemini.always(fail());
+    expect((await send("Reimburse $20 for a taxi", "k3")).status).toBe(503);
+    desk.gemini.script(expense(20, "a taxi"));
+    const second = await send("Reimburse $20 for a taxi", "k3");
+    expect(second.body).toMatchObject({ error: "model_down", response: expect.stringContaining("Recorded") });
+    desk.gemini.always();
+    expect((await send("Reimburse $20 for a taxi", "k3")).body).toEqual(second.body);
+    expect(await desk.ledger()).toHaveLength(2);
   });
 
   test("bad messages are refused by name", async () => {

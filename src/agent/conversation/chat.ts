@@ -6,7 +6,7 @@ import { LIMITS } from "../../limits.js";
 import type { Tx } from "../../store/types.js";
 import { ASSISTANT } from "../definition.js";
 import type { Mind } from "../think.js";
-import type { Chat, ChatMessage, ChatReply, ConversationRef } from "../types.js";
+import type { Chat, ChatMessage, ChatReply, ConversationRef, Entry } from "../types.js";
 import { nudge } from "./jobs.js";
 import type { Live, Start } from "./live.js";
 import { Editing, keyOf, newConversation } from "./record.js";
@@ -38,6 +38,14 @@ function checkText(text: string): void {
   throw new CountersignError("too_large", "message_too_long", message);
 }
 
+/** A client answers a 503 by sending the message again, and must not get that failure for a day. */
+async function cameToNothing(tx: Tx, { stream, from, invocation }: Receipt): Promise<boolean> {
+  const entries = await tx.streams.read<Entry>(stream, from);
+  return entries.some(
+    (entry) => entry.type === "end" && entry.invocation === invocation && entry.error && !entry.acted && entry.ticketIds.length === 0,
+  );
+}
+
 export function createChat(mind: Mind, live: Live): Chat {
   const { store, clock, people, roster } = mind;
 
@@ -56,10 +64,12 @@ export function createChat(mind: Mind, live: Live): Chat {
     const earlier = resendKey && (await tx.expiring.get(resendKey));
     if (earlier) {
       const receipt: Receipt = JSON.parse(earlier);
-      if (receipt.digest === digest(text)) return receipt;
-      const problem =
-        "That idempotency key was used for a different message. Send a new key with a new message.";
-      throw new CountersignError("conflict", "idempotency_key_reused", problem);
+      if (receipt.digest !== digest(text)) {
+        const problem =
+          "That idempotency key was used for a different message. Send a new key with a new message.";
+        throw new CountersignError("conflict", "idempotency_key_reused", problem);
+      }
+      if (!(await cameToNothing(tx, receipt))) return receipt;
     }
     if (record.queue.filter((item) => typeof item !== "string").length >= LIMITS.requestsPerMinute) {
       const problem = `${LIMITS.requestsPerMinute} messages already wait in this conversation, which is the limit. Wait for the replies.`;
