@@ -33,7 +33,8 @@ export function standingRefusal(calls: MadeCall[]): ActionError | undefined {
   const last = calls[index];
   if (!last || !wasRefused(last)) return undefined;
   const gotThrough = calls.some(
-    (made, at) => made.call.name === last.call.name && (at > index ? endingOf(made) === "completed" : wasApproved(made)),
+    (made, at) =>
+      made.call.name === last.call.name && (at > index ? endingOf(made) === "completed" : wasApproved(made)),
   );
   if (gotThrough) return undefined;
   const reason = endingOf(last) === "expired" ? "Nobody decided it in time." : last.view.reason;

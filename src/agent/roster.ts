@@ -173,7 +173,7 @@ export class Roster {
     const listed = new Set(this.list().flatMap(({ tools }) => tools.map(({ name }) => name)));
     return this.sources.flatMap((source) =>
       source.names().flatMap((name) => {
-        const { phrases } = source.get(name) as CodeTool;
+        const phrases = (source.get(name) as CodeTool).phrases?.length;
         if (this.core.flows.get(name) && (phrases || listed.has(name)))
           return `A flow and a tool are both named ${quoted(name)}, and agents get the flow. Rename one.`;
         if (!phrases || listed.has(name)) return [];

@@ -10,7 +10,15 @@ import { documentsText, usageOutput } from "./models/action.js";
 import { ModelError } from "./models/types.js";
 import { type Ended, MODEL_RECORD, plainly, readEnded, responseOf, stopsFollowers } from "./outcome.js";
 import { type MadeCall, standingRefusal } from "./refusal.js";
-import { type HandledCall, type LaunchedCall, type Mind, NOTHING_SPENT, type Thinking, type Thought, think } from "./think.js";
+import {
+  type HandledCall,
+  type LaunchedCall,
+  type Mind,
+  NOTHING_SPENT,
+  type Thinking,
+  type Thought,
+  think,
+} from "./think.js";
 import type { Entry, EntryBody } from "./types.js";
 
 const TURN = "step";

@@ -380,7 +380,9 @@ describe("when something goes wrong", () => {
     expect((await desk.chat("What is in the spec?")).response).toBe("A list of items.");
 
     desk.gemini.script(call("page"));
-    desk.gemini.always((_, { contents }) => (JSON.stringify(contents).includes("forbidden") ? blocked() : say("Hello.")));
+    desk.gemini.always((_, { contents }) =>
+      JSON.stringify(contents).includes("forbidden") ? blocked() : say("Hello."),
+    );
     expect((await desk.chat("Read the page")).error).toBe("model_blocked");
     expect((await desk.chat("Hello")).response).toBe("Hello.");
     expect(desk.gemini.requests.at(-1).contents.at(-2).parts).toMatchObject([

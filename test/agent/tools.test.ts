@@ -598,6 +598,16 @@ describe("an agent's file", () => {
   });
 });
 
+test("with no key, a listed tool that has no phrases is started by its name", async () => {
+  const desk = await testService({
+    files: { ...pay(journal(), "confirm: false"), ...assistant({ tools: ["pay"] }) },
+  });
+  const chat = async (message) => (await desk.post("/chat", { session_id: "s", message })).body.response;
+  expect(await chat("help")).toContain('"pay": A tool.');
+  expect(await chat("Pay")).toContain("What is the amount?");
+  expect(await chat("5")).toContain("result: 40");
+});
+
 describe("the bundled human_tool_confirmation", () => {
   const message = (text) => ({ session_id: "s", agent: "human_tool_confirmation", message: text });
   const outcome = async (desk, ticket) => {

@@ -97,6 +97,14 @@ test.each([
     ["Reimburse ¥5000 for sushi", "yen"],
     [asks("JPY or CNY"), expense(5000, "sushi", "JPY")],
   ],
+  ...["Reimburse my $45 taxi ride", "reimburse taxi ride 45 USD"].map((message) => [
+    [message, "yes"],
+    [asks("Shall I send"), expense(45, "taxi ride")],
+  ]),
+  [
+    ["Reimburse 50 for lunch in euros", "EUR"],
+    [asks("EUR or USD"), expense(50, "lunch in euros", "EUR")],
+  ],
   [["Reimburse 50 shells for lunch"], [asks("could not read")]],
   [
     ["Reimburse -$5 for lunch", "$5"],

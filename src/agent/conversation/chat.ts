@@ -42,7 +42,12 @@ function checkText(text: string): void {
 async function cameToNothing(tx: Tx, { stream, from, invocation }: Receipt): Promise<boolean> {
   const entries = await tx.streams.read<Entry>(stream, from);
   return entries.some(
-    (entry) => entry.type === "end" && entry.invocation === invocation && entry.error && !entry.acted && entry.ticketIds.length === 0,
+    (entry) =>
+      entry.type === "end" &&
+      entry.invocation === invocation &&
+      entry.error &&
+      !entry.acted &&
+      entry.ticketIds.length === 0,
   );
 }
 

@@ -11,6 +11,7 @@ import { Steps } from "./steps.js";
 /** A tool in code, as the engine runs it for an agent or for a flow's `action`. */
 export interface CodeTool extends OutsideAction {
   timeout?: string;
+  /** Pattern matching takes only tools that have this. With an empty list, it goes by the name. */
   phrases?: string[];
   confirms?(input: JsonObject): Promise<boolean>;
 }
@@ -155,7 +156,7 @@ export function toolAction(name: string, tool: Tool, toolState: ToolState): Code
     effect: tool.effect ?? "write",
     circuit: () => name,
     timeout: tool.timeout,
-    phrases: tool.phrases,
+    phrases: tool.phrases ?? [],
     confirms,
     async run(input, context) {
       const args = await argumentsOf(tool, input);

@@ -31,6 +31,9 @@ const SHORT_UNITS = new Map([
   ["minute", "mins?"],
 ]);
 const FILLER = /^(?:(?:me|us|my|our|for|of|a total of|an?(?= \d)|it's|it is|it was|that's)(?: +|$)){1,4}/i;
+/** One amount with its sign, and no other digit. */
+const AMONG_WORDS =
+  /^(?:(\D+) )?(\p{Sc} ?\d[\d.,]*k?(?: [A-Z]{3})?|\d[\d.,]* ?(?:\p{Sc}|[A-Z]{3}))(?: (\D+))?$/u;
 
 export const label = (name: string): string => name.replace(/[_.-]+/g, " ");
 
@@ -122,6 +125,23 @@ export function fill(draft: Draft, tool: FlowTool, field: string, text: string, 
     : { ...draft, signs, doubts: { ...doubts, [field]: doubt ?? "" } };
 }
 
+/** "My $45 taxi ride": the amount, and the other words for the one text that is missing. The person then checks it. */
+export function fillFromWords(draft: Draft, tool: FlowTool, field: string, text: string, when: When): Draft {
+  const inDoubt = tool.flow.inputs[field]?.format === "money" && Object.hasOwn(draft.doubts, field);
+  const [, before = "", amount = "", after = ""] =
+    (inDoubt && text.length <= SHORT_VALUE_CHARS && AMONG_WORDS.exec(text.trim())) || [];
+  const filled = fill(draft, tool, field, amount, when);
+  if (!Object.hasOwn(filled.values, field) || filled === draft) return draft;
+  const missing = requiredInputs(tool).filter(
+    (name) => isFreeText(tool, name) && !Object.hasOwn(filled.values, name),
+  );
+  const words = `${before} ${after}`.replace(/ +/g, " ").trim().replace(FILLER, "");
+  return {
+    ...(missing.length === 1 ? fill(filled, tool, missing[0] as string, words, when) : filled),
+    unsure: true,
+  };
+}
+
 function questionFor(tool: FlowTool, field: string): string {
   const { description, enum: choices, type, format } = tool.flow.inputs[field] ?? {};
   const title = titleOf(tool, field);
@@ -142,10 +162,30 @@ export function listValues(values: JsonObject): string {
     .join(", ");
 }
 
+/** "50 for lunch in euros" must not go through in the default currency. */
+function withBareAmount(values: JsonObject, tool: FlowTool): NextStep {
+  const schema = tool.flow.inputs[CURRENCY];
+  if (!schema || Object.hasOwn(values, CURRENCY)) return { args: values };
+  const named = Object.values(values).flatMap((value) =>
+    typeof value === "string"
+      ? [...value.matchAll(/\bin ([^\s,.)]+)/gi)].map((found) => found[1] as string)
+      : [],
+  );
+  const other = named
+    .map(currenciesOf)
+    .find((codes) => codes.length > 0 && !codes.includes(String(schema.default)));
+  return other
+    ? {
+        ask: `Which currency is it: ${[...other, schema.default ?? []].flat().join(" or ")}?`,
+        field: CURRENCY,
+      }
+    : { args: values };
+}
+
 /** Settles the currency that was typed with the amounts. It goes into the inputs, or the person is asked. */
 function withCurrency({ values, signs }: Draft, tool: FlowTool): NextStep {
   const [first, ...others] = Object.values(signs);
-  if (!first) return { args: values };
+  if (!first) return withBareAmount(values, tool);
   const schema = tool.flow.inputs[CURRENCY];
   const agreed = first.filter((code) => others.every((codes) => codes.includes(code)));
   const currency = pickCurrency(agreed, schema?.default);

@@ -1,6 +1,15 @@
 import type { When } from "../../../text/dates.js";
 import { fold } from "../../../text/fold.js";
-import { type Draft, type FlowTool, fill, isFreeText, label, newDraft, requiredInputs } from "./draft.js";
+import {
+  type Draft,
+  type FlowTool,
+  fill,
+  fillFromWords,
+  isFreeText,
+  label,
+  newDraft,
+  requiredInputs,
+} from "./draft.js";
 import { inOwnUnit } from "./periods.js";
 import { type Fit, fitsOf, gist, openingWords } from "./phrases.js";
 
@@ -33,7 +42,7 @@ function weigh(
   tool: FlowTool,
   { slots, matched, whole, loose }: Fit,
   when: When,
-): Recognised & { score: number } {
+): Omit<Recognised, "draft"> & { score: number; draft(): Draft } {
   const draft = slots.reduce((so, [field, text]) => fill(so, tool, field, text, when), newDraft(tool, loose));
   const kinds = slots.map((slot) => kindOf(tool, draft, slot));
   const points = kinds.reduce((sum, kind) => sum + POINTS[kind], 0);
@@ -41,9 +50,13 @@ function weigh(
   const namesOnly =
     slots.length === 0 || (!whole && points < (loose ? POINTS.attempted : 0) && !kinds.includes("typed"));
   return {
-    draft: namesOnly ? blankDraft(tool, loose) : draft,
     exact: whole && !loose && !namesOnly && !kinds.includes("wrong") && !kinds.includes("empty"),
     loose,
+    // An amount among words earns no points, or a wrong place to part the slots would tie with the right one.
+    draft: () =>
+      namesOnly
+        ? blankDraft(tool, loose)
+        : slots.reduce((so, [field, text]) => fillFromWords(so, tool, field, text, when), draft),
     score: points + matched / 100 + (whole ? 0.25 : 0) - (loose ? 0.5 : 0),
   };
 }
@@ -61,15 +74,17 @@ export function recognise(tools: FlowTool[], message: string, when: When): Recog
       ),
     )
     .sort((a, b) => b.score - a.score);
-  return best && SECOND_REQUEST.test(fold(text)) ? { ...best, draft: { ...best.draft, unsure: true } } : best;
+  if (!best) return undefined;
+  const draft = best.draft();
+  return { ...best, draft: SECOND_REQUEST.test(fold(text)) ? { ...draft, unsure: true } : draft };
 }
 
 /** A request that the message only names, as in "I need a reimbursement". Nothing is taken from it. */
 export function mentioned(tools: FlowTool[], message: string): Draft | undefined {
   const words = ` ${gist(message)}`;
   const [tool, other] = tools.filter(({ name, flow }) =>
-    [gist(label(name)), ...flow.phrases.map(openingWords)].some(
-      (opening) => opening.length > 3 && words.includes(` ${opening}`),
+    [gist(label(name)), ...flow.phrases.map(openingWords)].some((opening) =>
+      opening.length > 3 ? words.includes(` ${opening}`) : opening !== "" && words === ` ${opening}`,
     ),
   );
   return tool && !other ? blankDraft(tool, true) : undefined;
