@@ -62,7 +62,9 @@ describe("from the browser to a tap and back", () => {
   });
 
   test("kill -9 while it waits, and a tap during the restart; the log never holds the token", async () => {
-    const { telegram, env: outside } = await fakes();
+    // Telegram's clock stands still, so that a slow restart cannot make the tap too old to answer.
+    const began = Date.now();
+    const { telegram, env: outside } = await fakes({ clock: { now: () => began } });
     const env = settings({ env: { ...outside, LOG_LEVEL: "debug" } });
     telegram.fail("getMe", "drop");
     telegram.fail("getMe", 401);
