@@ -1,7 +1,7 @@
 import type { Ending, Engine, Run } from "../engine/types.js";
 import type { Actor, Directory } from "../people/types.js";
 import { absences } from "./away.js";
-import { cardOf } from "./card.js";
+import { type CardOptions, cardOf } from "./card.js";
 import { comment } from "./comment.js";
 import { decide, isInvolved } from "./decide.js";
 import { deliver } from "./delivery.js";
@@ -9,7 +9,7 @@ import { describeEnding, outcomeOf } from "./ending.js";
 import { nameOn } from "./format.js";
 import { reassign, setAway } from "./hand-over.js";
 import type { CardOutbox } from "./outbox.js";
-import { allowsRequester, rosterOf } from "./policy.js";
+import { allowsRequester, requesterOf, rosterOf } from "./policy.js";
 import { refuse, unknownTicket } from "./refusals.js";
 import { handleTicketJobs } from "./routing.js";
 import type { TicketDeps } from "./tickets.js";
@@ -22,13 +22,16 @@ export function maySee(
   person: string,
   directory: Directory | undefined,
 ): boolean {
-  return run.requester === person || tickets.some((ticket) => isInvolved(ticket, person, directory));
+  return (
+    requesterOf(run, directory) === person || tickets.some((ticket) => isInvolved(ticket, person, directory))
+  );
 }
 
 export function createApprovals(deps: TicketDeps & { engine: Engine; outbox: CardOutbox }): Approvals {
   const { store, config, clock, people, desk, engine, outbox, notices } = deps;
   const { read } = store;
-  const card = (ticket: Ticket) => cardOf({ config, reader: read, engine }, ticket);
+  const card = (ticket: Ticket, options?: CardOptions) =>
+    cardOf({ config, reader: read, engine }, ticket, options);
   handleTicketJobs(deps);
   engine.observe((tx, change) => notices.observe(tx, change));
   outbox.deliverWith((channel, ticketId) => deliver({ ...deps, card }, channel, ticketId));
@@ -116,7 +119,7 @@ export function createApprovals(deps: TicketDeps & { engine: Engine; outbox: Car
       if (ticket.status !== "open" || ticket.votes.some((vote) => vote.by === id || vote.seat === id))
         return false;
       if (
-        (id === ticket.requester && !allowsRequester(ticket)) ||
+        (id === requesterOf(ticket, people.directory()) && !allowsRequester(ticket)) ||
         (agent && ticket.kind !== "question" && ticket.kind !== "task")
       )
         return false;

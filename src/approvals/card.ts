@@ -18,12 +18,23 @@ export interface CardDeps {
   engine: Engine;
 }
 
+export interface CardOptions {
+  /** False leaves out the requester's other requests, which are for approvers alone. */
+  history?: boolean;
+}
+
 /** The one card. Nothing on it depends on the time of asking, so an unchanged ticket needs no update. */
-export async function cardOf({ config, reader, engine }: CardDeps, ticket: Ticket): Promise<Card> {
+export async function cardOf(
+  { config, reader, engine }: CardDeps,
+  ticket: Ticket,
+  { history = true }: CardOptions = {},
+): Promise<Card> {
   const flow = await engine.definition(ticket.definition);
   const root = ticket.status === "open" ? undefined : await reader.runs.get(ticket.rootId);
-  const history =
-    ticket.kind === "approval" && ticket.status === "open" ? await recentRuns(reader, engine, ticket) : [];
+  const recent =
+    history && ticket.kind === "approval" && ticket.status === "open"
+      ? await recentRuns(reader, engine, ticket)
+      : [];
   const fields = flow.inputs ?? {};
   const editable = ticket.editable ?? {};
   return {
@@ -40,7 +51,7 @@ export async function cardOf({ config, reader, engine }: CardDeps, ticket: Ticke
       ...proposal(ticket, config),
     ],
     thread: threadOf(ticket, config.timeZone),
-    notes: [...notesOf(ticket, flow), ...historyNote(history, flow)],
+    notes: [...notesOf(ticket, flow), ...historyNote(recent, flow)],
     expiresAt: ticket.status === "open" ? ticket.expiresAt : undefined,
     verdict: verdictOf(ticket, root),
     buttons: ticket.status === "open" ? buttonsOf(ticket) : [],
@@ -144,6 +155,9 @@ function notesOf(ticket: Ticket, flow: FlowDefinition): string[] {
       ticket.needed > 1 &&
       `Approvals: ${ticket.votes.length} of ${ticket.needed}${voters && ` (${voters})`}`,
     open && `${ticket.escalated ? "Escalated: waiting" : "Waiting"} for ${awaited(ticket)}`,
+    ...Object.entries((open && ticket.covers) || {}).map(
+      ([standIn, seat]) => `${nameOn(ticket, standIn)} stands in for ${nameOn(ticket, seat)}`,
+    ),
   ].filter((note) => typeof note === "string");
 }
 

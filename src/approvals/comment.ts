@@ -1,6 +1,7 @@
 import type { Actor } from "../people/types.js";
 import { requireSeat } from "./decide.js";
 import { addName } from "./desk.js";
+import { requesterOf } from "./policy.js";
 import { checkText, refuse, requireOpen } from "./refusals.js";
 import { changeTicket, type TicketDeps } from "./tickets.js";
 import type { Ticket } from "./types.js";
@@ -17,7 +18,7 @@ export async function comment(
   const { ticket } = await changeTicket(deps, ticketId, actor, (held) => {
     const { session, live, ticket } = held;
     const person = deps.people.require(actor);
-    const replying = person.id === ticket.requester;
+    const replying = person.id === requesterOf(ticket, held.company.directory);
     if (replying) requireOpen(ticket);
     else requireSeat(deps, held, actor, true);
     const text =

@@ -25,20 +25,22 @@ export const copiesOf = (reader: Reader, ticketId: string): Promise<StoredCopy[]
 
 export const undeliveredCopies = (reader: Reader): Promise<StoredCopy[]> => list(reader, UNDELIVERED);
 
+const keyOf = ({ ticketId, place, slot }: StoredCopy): string => `${ticketId}/${place.channel}/${slot}`;
+
 export async function saveCopy(tx: Tx, copy: StoredCopy, open = true): Promise<void> {
-  const key = `${copy.ticketId}/${copy.place.channel}/${copy.slot}`;
+  const key = keyOf(copy);
   await tx.records.put(CARDS, key, copy);
   if (open && copy.error && !copy.posted) await tx.records.put(UNDELIVERED, key, copy);
   else await tx.records.remove(UNDELIVERED, key);
 }
 
+export async function removeCopy(tx: Tx, copy: StoredCopy): Promise<void> {
+  await tx.records.remove(CARDS, keyOf(copy));
+  await tx.records.remove(UNDELIVERED, keyOf(copy));
+}
+
 export async function removeCopies(tx: Tx, ticketId: string): Promise<void> {
-  for (const { key } of await allItems((paging) =>
-    tx.records.list(CARDS, { ...paging, prefix: `${ticketId}/` }),
-  )) {
-    await tx.records.remove(CARDS, key);
-    await tx.records.remove(UNDELIVERED, key);
-  }
+  for (const copy of await copiesOf(tx, ticketId)) await removeCopy(tx, copy);
 }
 
 export function samePlace(a: Place, b: Place): boolean {

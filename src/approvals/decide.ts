@@ -7,7 +7,7 @@ import type { Actor, Directory } from "../people/types.js";
 import { checkedAnswer, checkedEdits, normalized } from "./answers.js";
 import { addName, differences } from "./desk.js";
 import { awaited, formatFields, nameOn } from "./format.js";
-import { allowsRequester, lacksDirectory, rosterOf, seatFor } from "./policy.js";
+import { allowsRequester, lacksDirectory, requesterOf, rosterOf, seatFor } from "./policy.js";
 import { checkText, refuse, requireOpen } from "./refusals.js";
 import { type Changed, changeTicket, type Held, type TicketDeps } from "./tickets.js";
 import { ANYONE, type Decision, type Ticket } from "./types.js";
@@ -47,7 +47,7 @@ export function requireSeat(
   afterVoting: boolean,
 ): string {
   const { id } = people.require(actor);
-  if (id === ticket.requester && !allowsRequester(ticket)) {
+  if (id === requesterOf(ticket, company.directory) && !allowsRequester(ticket)) {
     refuse("forbidden", "own_request", "You cannot decide your own request. Somebody else has to.");
   }
   if (actor.agent && ticket.kind !== "question" && ticket.kind !== "task") {

@@ -1,20 +1,21 @@
 import type { Base } from "../core.js";
-import type { Place, Run } from "../engine/types.js";
+import type { Run } from "../engine/types.js";
 import { messageOf } from "../errors.js";
 import { digest } from "../json.js";
 import type { People } from "../people/types.js";
-import { button, cardAsText } from "./card.js";
-import { ADOPTED, copiesOf, type StoredCopy, samePlace, saveCopy } from "./copies.js";
+import { button, type CardOptions, cardAsText } from "./card.js";
+import { ADOPTED, removeCopy, type StoredCopy, saveCopy } from "./copies.js";
 import type { Notices } from "./notices.js";
 import type { CardOutbox } from "./outbox.js";
 import { allowsRequester } from "./policy.js";
-import { ANYONE, type Card, type Channel, type Posted, type Ticket, Undeliverable } from "./types.js";
+import { hasLeft, planCopies } from "./recipients.js";
+import { type Card, type Channel, type Posted, type Ticket, Undeliverable } from "./types.js";
 
 export interface DeliveryDeps extends Base {
   people: People;
   outbox: CardOutbox;
   notices: Notices;
-  card(ticket: Ticket): Promise<Card>;
+  card(ticket: Ticket, options?: CardOptions): Promise<Card>;
 }
 
 /**
@@ -26,9 +27,13 @@ export async function deliver(deps: DeliveryDeps, channel: Channel, ticketId: st
   const ticket = await read.tickets.get(ticketId);
   const run = ticket && (await read.runs.get(ticket.rootId));
   if (!ticket || !run) return;
-  const stored = await copiesOf(read, ticketId);
-  const missing = ticket.status === "open" ? await missingCopies(deps, channel, ticket, run, stored) : [];
-  const copies = [...stored.filter((copy) => copy.place.channel === channel.name), ...missing];
+  const { kept, missing, needless } = await planCopies(deps, channel, ticket, run);
+  if (needless.length > 0) {
+    await deps.store.transaction(async (tx) => {
+      for (const copy of needless) await removeCopy(tx, copy);
+    });
+  }
+  const copies = [...kept, ...missing];
   if (copies.length === 0) return;
   const card = await deps.card(ticket);
   // One chat's trouble holds up no other copy.
@@ -38,53 +43,14 @@ export async function deliver(deps: DeliveryDeps, channel: Channel, ticketId: st
   for (const result of results) if (result.status === "rejected") throw result.reason;
 }
 
-async function missingCopies(
-  deps: DeliveryDeps,
-  channel: Channel,
-  ticket: Ticket,
-  run: Run,
-  stored: StoredCopy[],
-): Promise<StoredCopy[]> {
-  const directory = deps.people.directory();
-  const connected = deps.outbox.channels().map(({ name }) => name);
-  const refused = (place: Place): boolean =>
-    stored.some((copy) => copy.refused && samePlace(copy.place, place));
-
-  const routesTo = (person: string): Place[] => {
-    const direct = connected.flatMap((name) => {
-      const chat = directory?.get(person)?.[name];
-      return chat ? [{ channel: name, chat }] : [];
-    });
-    const usable = direct.filter((place) => !refused(place));
-    const asked = person === ticket.requester ? run.origin.place : undefined;
-    return usable.length === 0 && asked && !refused(asked) ? [asked] : usable;
-  };
-
-  const routes = ticket.waitingOn
-    .filter((id) => id !== ANYONE)
-    .map((person) => ({ person, places: routesTo(person) }));
-  const wanted: StoredCopy[] = routes.flatMap(({ person, places }) =>
-    places.map((place) => ({ ticketId: ticket.id, slot: `to:${place.chat}`, place, person })),
-  );
-  const reachable = routes.filter(({ places }) => places.length > 0).length;
-  const tooFew =
-    ticket.waitingOn.includes(ANYONE) ||
-    reachable < Math.min(routes.length, ticket.needed - ticket.votes.length);
-  // Without a directory the chat's members are not admins, and could do nothing with a breakpoint.
-  const useless = ticket.kind === "breakpoint" && !directory;
-  const shared = (ticket.announce || tooFew) && !useless ? await channel.approvalsChat() : undefined;
-  if (shared) wanted.push({ ticketId: ticket.id, slot: "approvals", place: shared });
-
-  const have = stored.filter((copy) => copy.place.channel === channel.name);
-  return wanted.filter(
-    ({ place, slot }) => place.channel === channel.name && !have.some((copy) => copy.slot === slot),
-  );
-}
-
-/** The requester gets a copy only to answer a question on it. */
-function cardFor(copy: StoredCopy, ticket: Ticket, card: Card): Card {
-  if (copy.person !== ticket.requester || allowsRequester(ticket) || ticket.status !== "open") return card;
-  return { ...card, buttons: [button(ticket, "Reply", "ask", { style: "primary" })] };
+/** The requester gets a copy only to answer a question on it, perhaps in a chat that others read. */
+async function cardFor(deps: DeliveryDeps, copy: StoredCopy, ticket: Ticket, card: Card): Promise<Card> {
+  if (hasLeft(deps.people, copy.person, ticket))
+    return { ...(await deps.card(ticket, { history: false })), thread: [] };
+  if (copy.person !== ticket.requester || ticket.status !== "open") return card;
+  const own = await deps.card(ticket, { history: false });
+  if (allowsRequester(ticket)) return own;
+  return { ...own, buttons: [button(ticket, "Reply", "ask", { style: "primary" })] };
 }
 
 async function bringUpToDate(
@@ -103,9 +69,9 @@ async function bringUpToDate(
     return store.transaction((tx) => saveCopy(tx, copy, open));
   };
   if (!copy.posted && !open) return save({});
-  if (copy.refused) return;
+  if (copy.refused && copy.posted) return;
 
-  const card = cardFor(copy, ticket, shared);
+  const card = await cardFor(deps, copy, ticket, shared);
   const shown = digest(card);
   try {
     // Stored first, so that a tap on a card that was posted just before a crash is known to be expected.
@@ -114,7 +80,7 @@ async function bringUpToDate(
       const sent = copy.posted
         ? { posted: copy.posted, ...(await channel.updateCard(copy.posted, card)) }
         : await channel.sendCard(copy.place, card);
-      await save({ ...sent, digest: shown, error: undefined });
+      await save({ ...sent, digest: shown, error: undefined, refused: undefined });
     }
     if (open && !copy.slot.startsWith(ADOPTED))
       await sendBeside(deps, channel, ticket, card, copy, (name) =>
@@ -126,6 +92,8 @@ async function bringUpToDate(
       if (copy.error !== error) await save({ error });
       throw err;
     }
+    // A further try that failed too. Everybody has been told.
+    if (copy.refused) return save({ error });
     log.warn(
       { err, ticket: ticket.id, channel: channel.name, person: copy.person },
       "A card cannot be delivered",

@@ -194,6 +194,7 @@ export function addName(ticket: Ticket, id: string, name: string | undefined): v
 function seat(ticket: Ticket, roster: Roster, { directory }: Company): void {
   ticket.needed = roster.needed;
   ticket.waitingOn = roster.waitingOn;
+  ticket.covers = roster.covers;
   const before = ticket.involved.filter((id) => id !== ANYONE);
   ticket.involved = [...new Set([...before, ...roster.seats, ...roster.waitingOn])];
   for (const id of ticket.involved) addName(ticket, id, directory?.get(id)?.name);

@@ -2,7 +2,7 @@ import type { Actor } from "../people/types.js";
 import { nearest } from "../text/near.js";
 import { AWAY, absences } from "./away.js";
 import { addName } from "./desk.js";
-import { rosterOf } from "./policy.js";
+import { requesterOf, rosterOf } from "./policy.js";
 import { refuse, requireOpen } from "./refusals.js";
 import { REVIEW_JOB } from "./routing.js";
 import { changeTicket, type TicketDeps } from "./tickets.js";
@@ -42,11 +42,12 @@ export async function reassign(
     requireOpen(ticket);
     if (actor.agent)
       refuse("forbidden", "needs_human", "An agent cannot reassign a ticket. An admin has to.");
+    const requester = requesterOf(ticket, company.directory);
     // Choosing one's own approver is most of the way to approving oneself.
-    if (actor.id === ticket.requester)
+    if (actor.id === requester)
       refuse("forbidden", "own_request", "You cannot reassign your own request. Another admin has to.");
     const to = [...new Set(change.to.map((id) => requireListed(deps, id, "Reassigning")))];
-    if (to.length === 0 || to.includes(ticket.requester))
+    if (to.length === 0 || to.includes(requester))
       refuse("invalid", "invalid_assignee", "Name at least one person, and not the requester.");
     const { seats, votes } = rosterOf(ticket, company);
     const free = seats.filter((seat) => !votes.some((vote) => vote.seat === seat));

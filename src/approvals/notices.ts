@@ -10,6 +10,7 @@ import { copiesOf, type StoredCopy } from "./copies.js";
 import { describeEnding } from "./ending.js";
 import { awaited, nameOn, namesOn } from "./format.js";
 import type { CardOutbox } from "./outbox.js";
+import { hasLeft } from "./recipients.js";
 import type { CardField, Posted, Ticket } from "./types.js";
 
 /** Who is told what, in chat. Each notice is queued in the transaction that causes it. */
@@ -81,12 +82,12 @@ export class Notices {
   async commented(tx: Tx, ticket: Ticket, run: Run, by: string): Promise<void> {
     const last = ticket.timeline.at(-1);
     const text = visible(last && "text" in last ? last.text : "");
-    if (by === ticket.requester) {
+    if (last?.type === "replied") {
       await this.#underCards(
         tx,
         ticket,
         `${nameOn(ticket, by)} replied: “${text}”`,
-        (person) => person !== by,
+        (person) => person !== ticket.requester && !hasLeft(this.people, person, ticket),
       );
       return;
     }

@@ -28,14 +28,15 @@ export function createOutbox({ store, log }: Base): CardOutbox {
   const outbox: CardOutbox = {
     channels: () => [...channels.values()],
     copies: (ticketId) => copiesOf(store.read, ticketId),
-    async undelivered() {
-      const missing: StoredCopy[] = [];
-      for (const copy of await undeliveredCopies(store.read)) {
-        const others = await copiesOf(store.read, copy.ticketId);
-        // Somebody who has since started the bot has had the card sent again.
-        if (!others.some(({ posted, place }) => posted && samePlace(place, copy.place))) missing.push(copy);
-      }
-      return missing;
+    undelivered: () => undeliveredCopies(store.read),
+
+    async retry(place) {
+      const all = await undeliveredCopies(store.read);
+      const due = all.filter((copy) => copy.refused && (!place || samePlace(copy.place, place)));
+      if (due.length === 0) return;
+      await store.transaction(async (tx) => {
+        for (const { ticketId } of due) await outbox.refresh(tx, ticketId);
+      });
     },
 
     deliverWith(given) {
@@ -55,7 +56,7 @@ export function createOutbox({ store, log }: Base): CardOutbox {
       });
     },
 
-    say: (tx, place, text, replyTo) =>
+    say: (tx, { replyTo: asked, ...place }, text, replyTo = asked) =>
       tx.jobs.add<Message>({
         kind: `say_${place.channel}`,
         lane: `say:${place.channel}:${place.chat}`,

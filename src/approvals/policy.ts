@@ -1,3 +1,4 @@
+import { accountIn, PLATFORM } from "../people/directory.js";
 import type { Directory } from "../people/types.js";
 import { ANYONE, type Ticket, type Vote } from "./types.js";
 
@@ -19,6 +20,8 @@ export interface Roster {
   /** The votes that still count. */
   votes: Vote[];
   waitingOn: string[];
+  /** Each stand-in who is waited on, and for whom. */
+  covers?: Record<string, string>;
   /** Why it can never pass. */
   problem?: string;
 }
@@ -26,6 +29,24 @@ export interface Roster {
 /** A breakpoint approves nothing, so an admin may carry on a run of their own. */
 export function allowsRequester({ kind, approvers }: Pick<Policy, "kind" | "approvers">): boolean {
   return kind === "breakpoint" || approvers.includes("requester");
+}
+
+/** A request from before there was a directory names a chat account, whose holder has an id now. */
+export function requesterOf(
+  { requester }: Pick<Policy, "requester">,
+  directory: Directory | undefined,
+): string {
+  const guest = unlistedAccount(requester, directory);
+  return (guest && directory?.byAccount(guest.channel, guest.account)?.id) || requester;
+}
+
+function unlistedAccount(id: string, directory: Directory | undefined): ReturnType<typeof accountIn> {
+  return directory && !directory.get(id) ? accountIn(id) : undefined;
+}
+
+function withListedRequester(policy: Policy, directory: Directory | undefined): Policy {
+  const requester = requesterOf(policy, directory);
+  return requester === policy.requester ? policy : { ...policy, requester };
 }
 
 /** Without a directory any member may decide, which must never come to apply to a ticket opened with one. */
@@ -54,16 +75,23 @@ function holders(entry: string, policy: Policy, directory: Directory | undefined
   return approved.length > 0 ? approved : admins();
 }
 
-export function rosterOf(policy: Policy, company: Company): Roster {
+export function rosterOf(given: Policy, company: Company): Roster {
   const { directory } = company;
-  const seatsOf = (entries: string[]): string[] => {
-    const all = new Set<string>();
+  const policy = withListedRequester(given, directory);
+  const guest = unlistedAccount(policy.requester, directory);
+  // Any approver could be that account's holder.
+  if (guest) {
+    const problem = `It came from a ${PLATFORM[guest.channel]} account (${guest.account}) that is not in the directory. An admin can add or link the account, and then retry the run.`;
+    return { seats: [], needed: 1, votes: [], waitingOn: [], problem };
+  }
+  const seatsOf = (entries: string[], ids: string[] = []): string[] => {
+    const all = new Set(ids.filter((id) => directory?.get(id)));
     for (const entry of entries) for (const id of holders(entry, policy, directory)) all.add(id);
     if (!allowsRequester(policy)) all.delete(policy.requester);
     return [...all];
   };
   const kept = (seat: string): boolean => !policy.removed?.includes(seat);
-  const own = [...new Set([...seatsOf(policy.approvers).filter(kept), ...seatsOf(policy.added ?? [])])];
+  const own = [...new Set([...seatsOf(policy.approvers).filter(kept), ...seatsOf([], policy.added)])];
   const higher = policy.escalated ? seatsOf(policy.escalate?.to ?? []).filter(kept) : [];
   const seats = [...new Set([...own, ...higher])];
   const anyone = seats.includes(ANYONE);
@@ -75,9 +103,11 @@ export function rosterOf(policy: Policy, company: Company): Roster {
   const roster: Roster = { seats, needed, votes, waitingOn: [] };
   const free = seats.filter((seat) => !votes.some((vote) => vote.seat === seat));
   // Each free seat waits on the last person in its line of stand-ins who can still use it.
-  const users = free
-    .map((seat) => usersOf(seat, policy, roster, company).at(-1))
-    .filter((id) => id !== undefined);
+  const users = free.flatMap((seat) => {
+    const user = usersOf(seat, policy, roster, company).at(-1);
+    if (user && !free.includes(user)) roster.covers = { [user]: seat, ...roster.covers };
+    return user ?? [];
+  });
   roster.waitingOn = [...new Set(users)];
   const possible = votes.length + users.length;
   if (!anyone && possible < needed) roster.problem = problemOf(policy, directory, possible, needed);
@@ -100,12 +130,8 @@ function usersOf(
 }
 
 /** The seat that the person would vote from: their own first. */
-export function seatFor(
-  person: string,
-  policy: Policy,
-  roster: Roster,
-  company: Company,
-): string | undefined {
+export function seatFor(person: string, given: Policy, roster: Roster, company: Company): string | undefined {
+  const policy = withListedRequester(given, company.directory);
   if (person === policy.requester && !allowsRequester(policy)) return undefined;
   if (roster.votes.some((vote) => vote.by === person)) return undefined;
   if (roster.seats.includes(ANYONE)) return person;

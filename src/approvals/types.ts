@@ -27,6 +27,8 @@ export interface Ticket extends TicketRequest {
   needed: number;
   /** Who can decide now, stand-ins included. Empty once settled. */
   waitingOn: string[];
+  /** Each stand-in among them, and for whom. */
+  covers?: Record<string, string>;
   /** Everyone who could ever decide it, and so may read the run. */
   involved: string[];
   /** Display names, kept for people who are in no directory or have left it. */
@@ -159,6 +161,11 @@ export interface CardButton {
   style?: "primary" | "danger";
 }
 
+/** Where a request was made. With `replyTo`, all that is said about it answers that message. */
+export interface AskedAt extends Place {
+  replyTo?: string;
+}
+
 /** A message that the bot has posted. */
 export interface Posted extends Place {
   message: string;
@@ -178,7 +185,7 @@ export interface CardCopy {
   beside?: string[];
   /** Why it has not been delivered. */
   error?: string;
-  /** No further tries. */
+  /** The chat refused it. One that was never posted is tried again when its ticket or the set-up changes. */
   refused?: boolean;
 }
 
@@ -240,12 +247,14 @@ export interface Outbox {
   connect(channel: Channel): void;
   channels(): Channel[];
   /** Queues literal text for a chat. Messages to one chat keep their order. */
-  say(tx: Tx, place: Place, text: string, replyTo?: string): Promise<void>;
+  say(tx: Tx, place: AskedAt, text: string, replyTo?: string): Promise<void>;
   copies(ticketId: string): Promise<CardCopy[]>;
   /** Takes on a card that the bot posted just before a crash, so that it is kept current too. */
   adopt(ticketId: string, posted: Posted): Promise<void>;
   /** Sends the card to one more chat, as for `/pending`. */
   resend(ticketId: string, place: Place, person?: string): Promise<void>;
+  /** Tries again the cards that have not arrived: all, or those for one chat. */
+  retry(place?: Place): Promise<void>;
   /** Cards of open tickets that have not arrived. */
   undelivered(): Promise<CardCopy[]>;
 }

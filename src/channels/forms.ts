@@ -6,7 +6,7 @@ import { LIMITS } from "../limits.js";
 import type { When } from "../text/dates.js";
 import { humanize } from "../text/humanize.js";
 import { readTyped } from "../text/typed.js";
-import type { Form, FormEntry } from "./types.js";
+import type { Form, FormEntry, Refusal } from "./types.js";
 
 const REMARK: JsonSchema = { type: "string", maxLength: LIMITS.reasonChars };
 
@@ -48,6 +48,24 @@ export function readForm(
   const proposed = isObject(ticket.payload) ? ticket.payload : {};
   const answer = propertiesOf(answerSchema(ticket)) ? { ...proposed, ...values } : values.answer;
   return { decision: ticket.kind === "confirmation" ? "approve" : "answer", answer };
+}
+
+/** What is wrong with each entry, by its position, in words that can stand alone. */
+export function problemsAt({ entries }: Form, { fields = {} }: Refusal): [index: number, problem: string][] {
+  return entries.flatMap(({ name, label }, index) => {
+    const problem = Object.hasOwn(fields, name) && fields[name];
+    // Some problems are the end of a sentence about the field: "must be at least 1".
+    return problem ? [[index, /^[a-z]/.test(problem) ? `${label} ${problem}` : problem]] : [];
+  });
+}
+
+/** The same as one text, where a form has no place for a problem beside its entry. */
+export function describeProblems(form: Form, refusal: Refusal): string {
+  const lines = problemsAt(form, refusal).map(([index, problem]) => {
+    const label = form.entries[index]?.label ?? "";
+    return form.entries.length === 1 || problem.includes(label) ? problem : `${label}: ${problem}`;
+  });
+  return lines.join("\n") || refusal.text;
 }
 
 /** One message as a form's values: `Label: value` on each line, or bare values in the form's order. */

@@ -1,4 +1,5 @@
 import { CountersignError } from "../errors.js";
+import { guestId } from "../people/directory.js";
 import type { Actor } from "../people/types.js";
 import type { ChannelDeps, Platform, Sender } from "./types.js";
 
@@ -10,7 +11,7 @@ const SETTING = { telegram: "TELEGRAM_CHAT_ID", slack: "SLACK_CHANNEL_ID" } as c
 
 /** The account as itself, before anything is known about it. */
 export function guest({ platform }: Door, from: Sender): Actor {
-  return { id: `${platform.name}:${from.account}`, name: from.name, channel: platform.name };
+  return { id: guestId(platform.name, from.account), name: from.name, channel: platform.name };
 }
 
 /** The person behind an account. Throws `unknown_person`, saying how to become known. */

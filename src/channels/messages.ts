@@ -1,4 +1,5 @@
 import { storeAttachment } from "../approvals/attachments.js";
+import type { AskedAt } from "../approvals/types.js";
 import { CountersignError } from "../errors.js";
 import { LIMITS } from "../limits.js";
 import { checkRate, countRequest } from "../people/rate-limit.js";
@@ -62,7 +63,8 @@ async function post(door: Door, message: IncomingMessage, actor: Actor): Promise
     for (const file of files) attachments.push((await storeAttachment(tx, { ...file, owner: actor.id })).id);
     if (text) {
       await tx.expiring.remove(heldKey);
-      return door.chat.post(tx, { session, actor, text, attachments, place });
+      const asked: AskedAt = { ...place, replyTo: message.quote };
+      return door.chat.post(tx, { session, actor, text, attachments, place: asked });
     }
     await tx.expiring.set(heldKey, JSON.stringify(attachments), HOLD_FILES_MS);
     const held = attachments.length === 1 ? "the file" : `${attachments.length} files`;

@@ -1,8 +1,9 @@
 import { outcomeOf } from "../approvals/ending.js";
 import { awaited, formatFields } from "../approvals/format.js";
-import type { Ticket } from "../approvals/types.js";
+import type { CardField, Ticket } from "../approvals/types.js";
 import type { Core } from "../core.js";
 import type { Run } from "../engine/types.js";
+import type { JsonObject } from "../json.js";
 import { humanize } from "../text/humanize.js";
 import { clip } from "./fit.js";
 import type { Door } from "./identity.js";
@@ -52,30 +53,42 @@ async function describe(door: Door, run: Run): Promise<RequestLine> {
   const open = tickets.find((ticket) => ticket.status === "open");
   const telling = tickets.findLast((ticket) => ticket.kind === "approval") ?? tickets[0];
   const outcome = outcomeOf(run.id, run.status, tickets);
-  const approved = outcome === "completed" && telling?.status === "approved";
+  const approved = telling?.status === "approved";
+  const ended = approved && outcome === "completed" ? "approved" : outcome;
+  const state = ["waiting", "running"].includes(outcome) ? `${approved ? "approved, " : ""}under way` : ended;
   return {
     run,
     ref: refOf(run.id),
     summary: telling
       ? await summarize(door, telling)
       : [humanize(run.flow), await inputsLine(door, run)].filter(Boolean).join(": "),
-    state: open ? `waiting for ${awaited(open)}` : approved ? "approved" : outcome,
+    state: open ? `waiting for ${awaited(open)}` : state,
     ticketIds: tickets.map((ticket) => ticket.id),
   };
 }
 
 export async function summarize(door: Door, ticket: Ticket): Promise<string> {
   const { title, fields } = await door.approvals.card(ticket);
-  return shorten(fields.length > 0 ? `${title}: ${fields.map((field) => field.value).join(", ")}` : title);
+  return shorten([title, valuesLine(fields, ticket.values)].filter(Boolean).join(": "));
 }
 
 /** The inputs that have a value, as a card shows them. */
 export async function inputsLine({ engine, config }: Core, run: Run): Promise<string | undefined> {
   if (run.version > MOST_EVENTS) return undefined;
   const [{ inputs }, flow] = await Promise.all([engine.view(run.id), engine.definition(run.definition)]);
-  const fields = formatFields(inputs, flow.inputs, config.timeZone);
-  const given = fields.filter(({ name }) => inputs[name] !== "" && inputs[name] !== null);
-  return shorten(given.map(({ value }) => value).join(", "));
+  return shorten(valuesLine(formatFields(inputs, flow.inputs, config.timeZone), inputs));
+}
+
+/** A bare number, a yes or a no says nothing without its label. */
+function valuesLine(fields: CardField[], values: JsonObject): string {
+  return fields
+    .filter(({ name }) => values[name] !== "" && values[name] !== null)
+    .map(({ name, label, value }) => {
+      const given = values[name];
+      const bare = typeof given === "boolean" || (typeof given === "number" && value === String(given));
+      return bare ? `${label.toLowerCase()} ${value}` : value;
+    })
+    .join(", ");
 }
 
 function shorten(text: string): string {

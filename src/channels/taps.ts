@@ -1,3 +1,4 @@
+import { requesterOf } from "../approvals/policy.js";
 import { parseTap } from "../approvals/taps.js";
 import type { Decision, Tap, Ticket } from "../approvals/types.js";
 import { CountersignError } from "../errors.js";
@@ -44,8 +45,12 @@ export function submitForm(door: Door, from: Sender, ref: FormRef, typed: Typed)
     const repeated = last && "text" in last && last.by === actor.id && last.text === read;
     if (!repeated) await door.approvals.comment(ticket.id, read, actor);
     const asked = "Your question has gone to the requester. The answer will show on the card.";
-    return { type: "done", text: actor.id === ticket.requester ? "Your reply is on the card." : asked };
+    return { type: "done", text: isRequester(door, ticket, actor) ? "Your reply is on the card." : asked };
   });
+}
+
+export function isRequester({ people }: Pick<Door, "people">, ticket: Ticket, actor: Actor): boolean {
+  return actor.id === requesterOf(ticket, people.directory());
 }
 
 async function orRefusal<R>(work: () => Promise<R>): Promise<R | Reply> {
@@ -77,8 +82,9 @@ function decisionOf(tap: Tap, ticket: Ticket): Decision | undefined {
 }
 
 /** Refuses before the person has typed anything. `decide` has the last word afterwards. */
-async function openForm({ approvals }: Door, ticket: Ticket, ref: FormRef, actor: Actor): Promise<Form> {
-  const own = actor.id === ticket.requester;
+async function openForm(door: Door, ticket: Ticket, ref: FormRef, actor: Actor): Promise<Form> {
+  const { approvals } = door;
+  const own = isRequester(door, ticket, actor);
   const voted = ticket.votes.some((vote) => vote.by === actor.id);
   const talking = ref.action === "ask" ? own || voted : ref.action === "reason" && voted;
   const allowed = ticket.status === "open" && (talking || approvals.canDecide(ticket, actor));

@@ -67,6 +67,8 @@ export interface IncomingMessage {
   files?: IncomingFile[];
   /** The message that the bot's own notices answer. */
   replyTo?: string;
+  /** The message itself, where replies to it must show which request they are about. */
+  quote?: string;
   /** The conversation's name. By default there is one for each chat and thread. */
   session?: string;
 }
@@ -119,5 +121,7 @@ export type FormRef = Pick<Form, "ticketId" | "revision" | "action">;
 /** For the person's eyes only. `fields` says what is wrong with each entry; the form can be sent again. */
 export type Reply =
   { type: "done"; text: string } | { type: "refused"; text: string; fields?: Record<string, string> };
+
+export type Refusal = Extract<Reply, { type: "refused" }>;
 
 export type TapReply = Reply | { type: "form"; form: Form };

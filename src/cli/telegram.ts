@@ -1,4 +1,5 @@
-import { telegramSetup } from "../channels/telegram/setup.js";
+import { ALONE, telegramSetup } from "../channels/telegram/setup.js";
+import { isDirect } from "../channels/telegram/updates.js";
 import { type Config, parseConfig } from "../config.js";
 import { messageOf } from "../errors.js";
 import type { Cli } from "./cli.js";
@@ -6,6 +7,8 @@ import { saveFile } from "./files.js";
 import { ENV_FILE } from "./settings.js";
 
 // The part of `init` that sets up a Telegram bot with the person at the terminal.
+
+const MAKE_ADMIN = "Make the bot an admin of the group, so that Telegram tells it who the members are.";
 
 type Bot = { token: string; username: string; setup: ReturnType<typeof telegramSetup> };
 
@@ -46,7 +49,9 @@ async function findChat(cli: Cli, { username, setup }: Bot): Promise<string | un
       if (reply === undefined) return undefined;
       if (!/^(y|yes)?$/i.test(reply.trim())) continue;
       await setup.sendTestCard(id);
-      terminal.note("A test card is in that chat.");
+      terminal.note(
+        `A test card is in that chat. ${isDirect({ channel: "telegram", chat: id }) ? ALONE : MAKE_ADMIN}`,
+      );
       return id;
     }
   } catch (error) {

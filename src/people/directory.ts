@@ -5,6 +5,15 @@ export const CHAT_CHANNELS = ["telegram", "slack"] as const satisfies ChatChanne
 /** Each chat as people write it. */
 export const PLATFORM: Record<ChatChannel, string> = { telegram: "Telegram", slack: "Slack" };
 
+/** The id that somebody goes by where there is no directory. */
+export const guestId = (channel: ChatChannel, account: string): string => `${channel}:${account}`;
+
+/** The account in a `guestId`. Undefined for any other id. */
+export function accountIn(id: string): { channel: ChatChannel; account: string } | undefined {
+  const channel = CHAT_CHANNELS.find((name) => id.startsWith(`${name}:`));
+  return channel && { channel, account: id.slice(channel.length + 1) };
+}
+
 /** The accounts that one person has linked. */
 export type Links = Partial<Record<ChatChannel, string>>;
 

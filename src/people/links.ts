@@ -4,7 +4,7 @@ import { CountersignError } from "../errors.js";
 import { sha256 } from "../json.js";
 import { allItems } from "../store/paging.js";
 import type { Reader, Tx } from "../store/types.js";
-import { buildDirectory, type Links, PLATFORM } from "./directory.js";
+import { buildDirectory, guestId, type Links, PLATFORM } from "./directory.js";
 import type { Actor, ChatChannel, People, Person } from "./types.js";
 
 export const LINKS_TOPIC = "links";
@@ -92,7 +92,7 @@ export function createLinks(
         const personId = await tx.expiring.get(codeKey(code));
         if (personId && (await tx.expiring.remove(codeKey(code))))
           return linkIn(tx, personId, channel, account);
-        audit(tx, "link_refused", { id: `${channel}:${account}`, channel }, { why: "invalid_link_code" });
+        audit(tx, "link_refused", { id: guestId(channel, account), channel }, { why: "invalid_link_code" });
         return undefined;
       });
       if (person) return person;

@@ -292,6 +292,13 @@ describe("time and staff", () => {
       "colleague",
     ]);
     await expect(desk.decide(run, "lead")).rejects.toEqual(refusal(403, "not_eligible"));
+
+    // An id, though in a flow the word means the requester's manager.
+    await setPeople(desk, `${PEOPLE}- { id: manager }\n`);
+    expect((await reassign({ to: ["manager"], from: "colleague" })).waitingOn).toEqual([
+      "controller",
+      "manager",
+    ]);
   });
 });
 

@@ -6,6 +6,7 @@ import { telegramSetup } from "../../src/channels/telegram/setup.js";
 import { say } from "../fakes/model.js";
 import { APPROVALS_CHAT, TOKEN } from "../fakes/telegram.js";
 import { readKeyboard, readText } from "../fakes/telegram-text.js";
+import { as, writeFiles } from "../support/app.js";
 import { fakes, openDesk } from "./desk.js";
 
 const WEBHOOK = { TELEGRAM_WEBHOOK_SECRET: "hook-secret", PUBLIC_URL: "https://approvals.example.com" };
@@ -179,6 +180,51 @@ describe("chats that change", () => {
     boss.says("/start");
     await boss.taps(await telegram.nextCard(boss.id), "Approve");
     await telegram.shows(shared, "Approved by");
+  });
+
+  test("a waiting card follows an account that is corrected or linked, and tells one who left no more", async () => {
+    const people = (boss, more = []) => ({
+      "people.yaml": [{ id: "employee", manager: boss.id }, boss, ...more],
+    });
+    const { desk, telegram, lead, cfo, expense } = await openDesk({
+      files: people({ id: "boss", telegram: 2002 }),
+      env: { TELEGRAM_CHAT_ID: "" },
+    });
+    const change = (files) => {
+      writeFiles(desk.env.FLOWS_DIR, files);
+      return desk.app.people.reload();
+    };
+    const run = await expense();
+    await expect.poll(() => desk.app.outbox.undelivered()).toMatchObject([{ refused: true }]);
+    await change(people({ id: "boss", telegram: lead.id }));
+    const first = await telegram.nextCard(lead.id);
+    expect(await desk.app.outbox.undelivered()).toEqual([]);
+
+    await change(people({ id: "successor" }));
+    await telegram.shows(first, "Waiting for successor");
+    cfo.says(`/link ${await desk.app.people.createLinkCode("successor")}`);
+    const second = await telegram.nextCard(cfo.id);
+    await desk.app.approvals.comment(run.ticketId, "It was a clinic", as("employee"));
+    await telegram.shows(second, "a clinic");
+    await cfo.taps(second, "Approve");
+    await telegram.shows(first, "Approved by");
+    expect(telegram.messages(lead.id).map(({ text }) => text.includes("clinic"))).toEqual([false]);
+  });
+
+  test("a waiting card reaches an approvals chat that is set, corrected or joined later", async () => {
+    const { desk, telegram, expense } = await openDesk({ directory: false, env: { TELEGRAM_CHAT_ID: "" } });
+    const refusedBy = (chat) =>
+      expect.poll(() => desk.app.outbox.undelivered()).toMatchObject([{ refused: true, place: { chat } }]);
+    await expense();
+    await desk.restart(() => Object.assign(desk.env, { TELEGRAM_CHAT_ID: "-404" }));
+    await refusedBy("-404");
+    telegram.chat(APPROVALS_CHAT).kicked = true;
+    await desk.restart(() => Object.assign(desk.env, { TELEGRAM_CHAT_ID: String(APPROVALS_CHAT) }));
+    await refusedBy(String(APPROVALS_CHAT));
+    await desk.restart(() => Object.assign(telegram.chat(APPROVALS_CHAT), { kicked: false }));
+    await telegram.nextCard(APPROVALS_CHAT);
+    await expect.poll(() => desk.app.outbox.undelivered()).toEqual([]);
+    expect(telegram.messages(APPROVALS_CHAT)).toHaveLength(1);
   });
 
   test("the requester hears when the approver has blocked the bot and no other route is left", async () => {

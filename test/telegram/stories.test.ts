@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { countRequest } from "../../src/people/rate-limit.js";
 import { say } from "../fakes/model.js";
 import { APPROVALS_CHAT } from "../fakes/telegram.js";
+import { PEOPLE, writeFiles } from "../support/app.js";
 import { openDesk } from "./desk.js";
 
 const DAY = 86_400_000;
@@ -53,6 +54,22 @@ describe("who decides", () => {
     expect(await cfo.taps(card, "Approve")).toBe("Approved.");
     await telegram.nextMessage(employee.id, "Your request is approved");
     expect(await paid()).toEqual([200]);
+  });
+
+  test("a directory that is added later knows who asked, and does not let them approve", async () => {
+    const { desk, telegram, controller, colleague, cfo, paid } = await openDesk({ directory: false });
+    controller.says("Reimburse $200 for travel");
+    const card = await telegram.nextCard(APPROVALS_CHAT, "travel");
+    colleague.says("Reimburse $300 for hotel");
+    const unlisted = await telegram.nextCard(APPROVALS_CHAT, "hotel");
+    writeFiles(desk.env.FLOWS_DIR, { "people.yaml": PEOPLE.replace("telegram: 1005, ", "") });
+    await desk.app.people.reload();
+    await telegram.shows(card, "Waiting for Finance Chief");
+    expect(await controller.taps(card, "Approve")).toMatch(/own request/);
+    await telegram.shows(unlisted, "Closed");
+    await telegram.nextMessage(colleague.id, "account (1005) that is not in the directory");
+    await cfo.taps(await telegram.nextCard(cfo.id, "travel"), "Approve");
+    await expect.poll(paid).toEqual([200]);
   });
 
   test("forged data decides nothing: another ticket's card, no card, or junk", async () => {
@@ -152,7 +169,8 @@ describe("replies", () => {
     expect(prompt.forceReply).toBeTruthy();
     for (const [typed, problem] of [
       ["lots", /lots/],
-      ["250", /lower/],
+      ["250", /Amount can only be lowered/],
+      ["0", /Amount must be more than 0/],
       ["150 €", /in USD/],
     ]) {
       lead.replies(prompt, typed);
@@ -190,19 +208,33 @@ describe("replies", () => {
     await telegram.nextMessage(APPROVALS_CHAT, "for somebody else");
     lead.replies(prompt, "/cancel");
     await telegram.nextMessage(APPROVALS_CHAT, "Left as it was");
+    lead.replies(prompt, "/mine");
+    await telegram.nextMessage(APPROVALS_CHAT, "You have no requests");
     await desk.restart();
     lead.replies(prompt, "Over budget");
     await telegram.shows(card, "Over budget");
     await telegram.nextMessage(employee.id, /rejected.*Over budget/);
   });
 
+  test("a bare /cancel after a prompt leaves the prompt, and only the next withdraws a request", async () => {
+    const { telegram, lead, expense, ask } = await openDesk();
+    await ask(lead, "Reimburse $300 for hotel", "needs approval");
+    await expense();
+    await lead.taps(await telegram.nextCard(lead.id), "Edit");
+    await telegram.nextMessage(lead.id, PROMPT);
+    expect(await ask(lead, "/cancel")).toContain("Left as it was");
+    await ask(lead, "/cancel", /Withdrawn.*hotel/);
+  });
+
   test("the approver asks, the requester replies, and both show on the card", async () => {
-    const { telegram, employee, lead } = await openDesk();
+    const { telegram, employee, lead, expense } = await openDesk();
+    await expense(20, "medicine");
     employee.says("Reimburse $200 for travel");
-    const card = await telegram.nextCard(lead.id);
+    const card = await telegram.nextCard(lead.id, "Their last 30 days");
     await lead.taps(card, "Ask");
     lead.replies(await telegram.nextMessage(lead.id, PROMPT), "Which trip?");
     const theirs = await telegram.nextCard(employee.id, "Which trip?");
+    expect(theirs.text).not.toContain("Their last");
     await employee.taps(theirs, "Reply");
     employee.replies(await telegram.nextMessage(employee.id, PROMPT), "The March one, so /cancel yours");
     await telegram.shows(card, "The March one");
@@ -300,9 +332,9 @@ describe("asking", () => {
     const where = { in: id, topic: 7 };
     for (const talk of ["Reimburse $10 for gossip", "/help@other_bot", "/weather", "hi @somebody"])
       employee.says(talk, where);
-    employee.says("@countersign_bot Reimburse $200 for travel", where);
+    const request = employee.says("@countersign_bot Reimburse $200 for travel", where);
     await lead.taps(await telegram.nextCard(lead.id), "Approve");
-    await telegram.nextMessage(id, "Your request is approved");
+    expect((await telegram.nextMessage(id, "Your request is approved")).replyTo).toBe(request);
     employee.says("/request@countersign_bot Reimburse $20 for lunch", where);
     await telegram.nextMessage(id, "lunch");
     expect(telegram.messages(id).map(({ topic }) => topic)).toEqual([7, 7, 7]);
@@ -393,6 +425,21 @@ describe("commands", () => {
     await expect.poll(() => cards.flatMap((card) => card.buttons)).toEqual([]);
   });
 
+  test("/mine labels bare numbers, skips empty values, and shows a grant that is running", async () => {
+    const flow = {
+      name: "access",
+      inputs: { hours: { type: "number" }, note: { type: "string", default: "" } },
+      steps: [
+        { id: "gate", approval: { title: "Access" } },
+        { id: "hold", wait: "2h" },
+      ],
+    };
+    const { telegram, employee, lead, start, ask } = await openDesk({ files: { "access.yaml": flow } });
+    await start("access", { hours: 2 });
+    await lead.taps(await telegram.nextCard(lead.id), "Approve");
+    expect(await ask(employee, "/mine")).toMatch(/• Access: hours 2\n +approved, under way/);
+  });
+
   test("/away hands cards to a stand-in, /back ends it, and an admin can /reassign", async () => {
     const { telegram, lead, cfo, controller, colleague, expense, ask, paid } = await openDesk();
     await expense();
@@ -401,7 +448,7 @@ describe("commands", () => {
     expect(await ask(lead, "/away Controller until tomorrow")).toContain(
       "Controller stands in for you through",
     );
-    const covered = await telegram.nextCard(controller.id);
+    const covered = await telegram.nextCard(controller.id, "Controller stands in for Team Lead");
     const data = covered.keyboard[0][0].callback_data;
     await ask(lead, "/back", "Welcome back");
     expect(await controller.sendsTap(covered, data)).not.toBe("Approved.");

@@ -3,6 +3,7 @@ import type { types } from "@slack/bolt";
 import { ANYONE, Undeliverable } from "../../approvals/types.js";
 import { RUN_TOPIC } from "../../engine/types.js";
 import { digest } from "../../json.js";
+import { guestId } from "../../people/directory.js";
 import { allItems } from "../../store/paging.js";
 import { isRefusal } from "../identity.js";
 import type { Slack } from "./context.js";
@@ -98,7 +99,7 @@ export function createHomeTab(slack: Slack): HomeTab {
       if (tickets.length > 0 && !people.directory()) concerned.add(ANYONE);
     }
     const idOf = (user: string): string =>
-      people.directory()?.byAccount("slack", user)?.id ?? `slack:${user}`;
+      people.directory()?.byAccount("slack", user)?.id ?? guestId("slack", user);
     const due = viewers.filter((user) => concerned.has(ANYONE) || concerned.has(idOf(user)));
     if (due.length === 0) return;
     await store.transaction(async (tx) => {

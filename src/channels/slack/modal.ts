@@ -4,7 +4,8 @@ import type { Card, TapAction } from "../../approvals/types.js";
 import type { Choice } from "../../flow/types.js";
 import { jsonIn } from "../../json.js";
 import { clip } from "../fit.js";
-import type { Form, FormEntry, FormRef, Reply } from "../types.js";
+import { problemsAt } from "../forms.js";
+import type { Form, FormEntry, FormRef, Refusal } from "../types.js";
 import { plain } from "./blocks.js";
 import { cardBlocks } from "./card.js";
 
@@ -62,14 +63,11 @@ export function typedValues(form: Form, values: Record<string, string>): Record<
 }
 
 /** Keeps the modal open, with each problem at its input. One that belongs to none goes at the first. */
-export function modalErrors(form: Form | undefined, refusal: Extract<Reply, { type: "refused" }>): object {
-  const problems = new Map(Object.entries(refusal.fields ?? {}));
-  const found = (form?.entries ?? []).flatMap(({ name, label }, index) => {
-    const problem = problems.get(name);
-    // Some problems are the end of a sentence about the field: "must be at least 1".
-    const sentence = problem && /^[a-z]/.test(problem) ? `${label} ${problem}` : problem;
-    return sentence ? [[blockId(index), clip(sentence, 500)]] : [];
-  });
+export function modalErrors(form: Form | undefined, refusal: Refusal): object {
+  const found = (form ? problemsAt(form, refusal) : []).map(([index, why]) => [
+    blockId(index),
+    clip(why, 500),
+  ]);
   const errors = found.length > 0 ? Object.fromEntries(found) : { [blockId(0)]: clip(refusal.text, 500) };
   return { response_action: "errors", errors };
 }

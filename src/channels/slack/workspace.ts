@@ -3,6 +3,7 @@ import { Undeliverable } from "../../approvals/types.js";
 import type { Core } from "../../core.js";
 import type { Place } from "../../engine/types.js";
 import { CountersignError } from "../../errors.js";
+import { guestId } from "../../people/directory.js";
 import type { Sender } from "../types.js";
 import type { SlackApi } from "./api.js";
 import { errorCode } from "./errors.js";
@@ -67,7 +68,8 @@ export function createWorkspace({ config, keyv, people, approvals, log }: Core, 
       const inside = teams.length > 0 ? teams.every((each) => each === teamId) : place?.chat.startsWith("D");
       if (!inside) {
         const code = "outside_workspace";
-        if (ticketId) await approvals.refused(ticketId, { id: `slack:${user}`, channel: "slack" }, code);
+        if (ticketId)
+          await approvals.refused(ticketId, { id: guestId("slack", user), channel: "slack" }, code);
         const message = "Only people in the workspace that installed this app can ask or decide here.";
         throw new CountersignError("forbidden", code, message);
       }

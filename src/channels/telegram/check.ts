@@ -5,6 +5,7 @@ import type { Finding } from "../types.js";
 import { isFinal, type TelegramSettings } from "./api.js";
 import type { Chats } from "./chats.js";
 import { webhookProblem } from "./listen.js";
+import { ALONE } from "./setup.js";
 
 /** Each takes a call to Telegram. */
 const MOST_PEOPLE = 100;
@@ -43,11 +44,15 @@ async function checkChat(
   }
   try {
     const { type, title = chat } = await api.getChat(chat);
-    const status = type === "private" ? undefined : (await api.getChatMember(chat, me.id)).status;
+    if (type === "private") {
+      const text = `The approvals chat in Telegram is one person's own (${chat}).`;
+      return { level: "ok", text: hasDirectory ? text : `${text} ${ALONE}` };
+    }
+    const { status } = await api.getChatMember(chat, me.id);
     if (status === "left" || status === "kicked") {
       return { level: "problem", text: `The bot is not in the Telegram chat "${title}".`, fix: learn };
     }
-    if (status && status !== "administrator" && !hasDirectory) {
+    if (status !== "administrator" && !hasDirectory) {
       const text = `The bot is no admin of "${title}", so Telegram may not tell it who the members are.`;
       return {
         level: "warning",

@@ -1,6 +1,5 @@
 import type { Api } from "grammy";
 import { messageOf } from "../../errors.js";
-import { isCommand } from "../commands.js";
 import { clip } from "../fit.js";
 import type { FrontDoor } from "../front-door.js";
 import type { ChannelDeps, IncomingMessage } from "../types.js";
@@ -11,6 +10,7 @@ import {
   buttonsOf,
   filesOf,
   isDirect,
+  isOwnCommand,
   type Message,
   placeOf,
   type Query,
@@ -54,6 +54,7 @@ export function createHandlers(
       text,
       files: parts.flatMap(filesOf),
       replyTo: isDirect(place) ? undefined : String(message.message_id),
+      quote: String(message.message_id),
     };
   }
 
@@ -66,8 +67,9 @@ export function createHandlers(
     const command = readCommand(text);
     if (command?.bot) return command.bot.toLowerCase() === username.toLowerCase() ? text : undefined;
     const words = text.replace(new RegExp(`(?<!\\w)@${username}\\b[,:]? ?`, "gi"), "").trim();
-    const known = command && (isCommand(command.name) || ["start", "request"].includes(command.name));
-    return direct || known || words !== text || message.reply_to_message?.from?.id === id ? words : undefined;
+    return direct || isOwnCommand(text) || words !== text || message.reply_to_message?.from?.id === id
+      ? words
+      : undefined;
   }
 
   async function start(incoming: IncomingMessage, code: string): Promise<string> {
@@ -79,18 +81,9 @@ export function createHandlers(
       args: code,
       private: direct,
     });
-    if (direct) await sendMissedCards(from.account);
+    // Until the person pressed Start, or added it to the group, the bot was not allowed to write here.
+    await outbox.retry(from.place);
     return reply;
-  }
-
-  /** Until the person pressed Start, the bot was not allowed to write to them. */
-  async function sendMissedCards(chat: string): Promise<void> {
-    for (const { ticketId, place, person, refused } of await outbox.undelivered()) {
-      if (!refused || place.channel !== "telegram" || place.chat !== chat) continue;
-      const copies = await outbox.copies(ticketId);
-      if (copies.every((copy) => copy.place.chat !== chat || copy.refused))
-        await outbox.resend(ticketId, place, person);
-    }
   }
 
   async function message(message: Message, parts: Message[]): Promise<void> {
@@ -111,7 +104,7 @@ export function createHandlers(
         "I can't tell who wrote this. Write as yourself, not as the group or a channel.",
       );
     }
-    if (message.reply_to_message && (await replies.take(incoming, message.reply_to_message))) return;
+    if (await replies.take(incoming, message.reply_to_message)) return;
 
     const command = readCommand(text);
     if (!command || command.name === "request") {

@@ -4,6 +4,9 @@ import { renderCard } from "./render.js";
 import { cardOptions } from "./send.js";
 import { type Message, senderOf } from "./updates.js";
 
+/** For an approvals chat with one person in it. */
+export const ALONE = "Nobody decides their own request, so ask in the web chat and approve in Telegram.";
+
 /** The steps of setting up a bot, before there is a service. Each throws an error whose message can be shown. */
 interface TelegramSetup {
   /** Gives the bot's user name. */

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { Place } from "../../engine/types.js";
+import { isCommand } from "../commands.js";
 import type { IncomingFile, Sender } from "../types.js";
 
 export const UPDATE_KINDS = ["message", "edited_message", "callback_query"] as const;
@@ -108,4 +109,10 @@ export function readCommand(text: string): { name: string; bot?: string; args: s
   const [whole, name, joined, bot] = text.match(/^\/([a-z\d]+)(?:_(\w+))?(?:@(\w+))?(?:\s|$)/i) ?? [];
   if (!whole || !name) return undefined;
   return { name: name.toLowerCase(), bot, args: joined ?? text.slice(whole.length).trim() };
+}
+
+/** One of this bot's commands, and not just words that begin with a slash. */
+export function isOwnCommand(text: string): boolean {
+  const name = readCommand(text)?.name;
+  return name !== undefined && (isCommand(name) || name === "start" || name === "request");
 }

@@ -9,6 +9,7 @@ import { allSteps, approversOf } from "../../flow/steps.js";
 import { readAddress } from "../../http/address.js";
 import type { WireHealth } from "../../http/routes/operations.js";
 import { isLoopbackHost } from "../../net/addresses.js";
+import { PLATFORM } from "../../people/directory.js";
 import type { Person } from "../../people/types.js";
 import { counted } from "../../text/humanize.js";
 import type { Cli } from "../cli.js";
@@ -162,11 +163,12 @@ async function checkStore({ store, vault, outbox, clock, config }: App): Promise
   ];
   await vault.check().catch((error) => findings.push(problem(messageOf(error))));
   for (const { ticketId, person, place, error, refused } of await outbox.undelivered()) {
-    const text = `The card of ${ticketId} has not reached ${person ?? "the approvals chat"} in ${place.channel}: ${error}`;
-    const fix = refused
-      ? "They can unblock or start the bot and ask it for what is pending, or use the web inbox."
-      : "The service keeps trying.";
-    findings.push(problem(text, fix));
+    const text = `The card of ${ticketId} has not reached ${person ?? "the approvals chat"} in ${PLATFORM[place.channel]}: ${error}`;
+    const fix = person
+      ? "Check their account in the people file, or have them unblock or start the bot."
+      : "Check the chat's id, and add the bot to that chat.";
+    const again = "It is tried again at each reminder and each start, and is in the web inbox.";
+    findings.push(problem(text, refused ? `${fix} ${again}` : "The service keeps trying."));
   }
   for (const { kind, due, oldestDueAt, lastError } of await store.read.jobs.backlog()) {
     const late = clock.now() - oldestDueAt;

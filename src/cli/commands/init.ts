@@ -85,5 +85,5 @@ export async function init(
     const { setUpTelegram } = await import("../telegram.js");
     await setUpTelegram(cli, config, await readFile(join(PACKAGE, ENV_EXAMPLE), "utf8"));
   }
-  terminal.print("\nNext: countersign serve");
+  terminal.print("\nNext: npx countersign serve");
 }
