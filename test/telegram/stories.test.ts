@@ -57,10 +57,10 @@ describe("who decides", () => {
   });
 
   test("a directory that is added later knows who asked, and does not let them approve", async () => {
-    const { desk, telegram, controller, colleague, cfo, paid } = await openDesk({ directory: false });
-    controller.says("Reimburse $200 for travel");
+    const { desk, telegram, controller, colleague, cfo, ask, paid } = await openDesk({ directory: false });
+    await ask(controller, "Reimburse $200 for travel", "needs approval");
     const card = await telegram.nextCard(APPROVALS_CHAT, "travel");
-    colleague.says("Reimburse $300 for hotel");
+    await ask(colleague, "Reimburse $300 for hotel", "needs approval");
     const unlisted = await telegram.nextCard(APPROVALS_CHAT, "hotel");
     writeFiles(desk.env.FLOWS_DIR, { "people.yaml": PEOPLE.replace("telegram: 1005, ", "") });
     await desk.app.people.reload();
