@@ -204,8 +204,10 @@ async function noteEarlierApprovals(tx: Tx, ticket: Ticket): Promise<void> {
   const approvers = new Set<string>();
   for (const earlier of await tx.tickets.ofRoot(ticket.rootId, EARLIER_TICKETS)) {
     if (earlier.status !== "approved" || earlier.kind === "breakpoint") continue;
-    for (const { by } of earlier.votes) {
+    for (const { by, seat } of earlier.votes) {
       approvers.add(by);
+      if (ticket.kind === "approval" && earlier.kind === "approval")
+        ticket.earlierVotes = [...(ticket.earlierVotes ?? []), { by, seat }];
       addName(ticket, by, earlier.names[by]);
     }
   }

@@ -5,7 +5,7 @@ import { ANYONE, type Ticket, type Vote } from "./types.js";
 // Who may decide, and when enough of them have. Pure: it is asked afresh at every decision.
 
 export type Policy = Pick<Ticket, "kind" | "approvers" | "quorum" | "escalate" | "requester" | "votes"> &
-  Pick<Ticket, "escalated" | "added" | "removed" | "approvedRun">;
+  Pick<Ticket, "escalated" | "added" | "removed" | "approvedRun" | "earlierVotes">;
 
 export interface Company {
   directory: Directory | undefined;
@@ -126,7 +126,18 @@ function usersOf(
   for (let next = standIns.get(seat); next && !personal && !line.includes(next); next = standIns.get(next))
     line.push(next);
   const standsIn = (id: string): boolean => id !== policy.requester && directory?.get(id) !== undefined;
-  return line.filter((id) => (id === seat || standsIn(id)) && !votes.some((vote) => vote.by === id));
+  const spent = (id: string): boolean =>
+    votes.some((vote) => vote.by === id) || usedOtherSeat(id, seat, policy);
+  return line.filter((id) => (id === seat || standsIn(id)) && !spent(id));
+}
+
+/** Standing in must not let one person sign two stages that the policy gives to two. */
+function usedOtherSeat(
+  person: string,
+  seat: string,
+  { earlierVotes }: Pick<Policy, "earlierVotes">,
+): boolean {
+  return earlierVotes?.some((vote) => vote.by === person && vote.seat !== seat) ?? false;
 }
 
 /** The seat that the person would vote from: their own first. */
@@ -136,8 +147,8 @@ export function seatFor(person: string, given: Policy, roster: Roster, company: 
   if (roster.votes.some((vote) => vote.by === person)) return undefined;
   if (roster.seats.includes(ANYONE)) return person;
   const free = roster.seats.filter((seat) => !roster.votes.some((vote) => vote.seat === seat));
-  if (free.includes(person)) return person;
-  return free.find((seat) => usersOf(seat, policy, roster, company).includes(person));
+  const usable = free.filter((seat) => usersOf(seat, policy, roster, company).includes(person));
+  return usable.includes(person) ? person : usable[0];
 }
 
 function problemOf(
@@ -149,6 +160,8 @@ function problemOf(
   const why = policy.approvers.map((entry) => {
     const people = holders(entry, policy, directory);
     const name = entry.startsWith("role:") ? "the admins" : entry;
+    const standIn = people.find((id) => usedOtherSeat(id, id, policy));
+    if (standIn) return `${standIn} approved an earlier stage as a stand-in, and cannot count twice`;
     if (people.length > 0)
       return people.includes(policy.requester) ? `${name}: nobody decides their own request` : "";
     if (entry === "manager") return `${policy.requester} has no manager`;

@@ -263,6 +263,27 @@ describe("time and staff", () => {
     expect(desk.calls).toEqual([]);
   });
 
+  test("standing in never gives one person two stages of a request", async () => {
+    const desk = await company(
+      payment(gate("manager"), gate("second", { approvers: "${{ inputs.payee }}" })),
+    );
+    const ask = (payee) => desk.start({ amount: 200, payee }, "employee");
+    await awayFor(desk, "cfo", "lead");
+    const run = await desk.decide(await ask("cfo"), "lead");
+    await expect(desk.decide(run, "lead")).rejects.toEqual(refusal(403, "not_eligible"));
+    expect(await waitingOn(desk, run)).toEqual(["cfo"]);
+
+    await awayFor(desk, "lead", "controller");
+    const shared = await desk.decide(await ask("group:finance"), "controller");
+    await expect(desk.decide(shared, "controller")).rejects.toEqual(refusal(403, "not_eligible"));
+    const alone = await desk.decide(await ask("controller"), "controller");
+    expect(alone.error.message).toContain("controller approved an earlier stage as a stand-in");
+    expect(desk.calls).toEqual([]);
+    // The same seat twice is the policy's own doing.
+    const same = await desk.decide(await ask("lead"), "controller");
+    expect((await desk.decide(same, "controller")).status).toBe("completed");
+  });
+
   test("somebody who is removed can no longer decide, and their tickets move on", async () => {
     const desk = await company(payment(gate("g")));
     const run = await start(desk);
