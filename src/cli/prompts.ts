@@ -1,6 +1,7 @@
 import type { Decision } from "../approvals/types.js";
 import { CountersignError, messageOf } from "../errors.js";
 import type { Fields, JsonSchema } from "../flow/types.js";
+import { mismatchesOf } from "../flow/values.js";
 import type { WireTicket } from "../http/wire.js";
 import type { Json, JsonObject } from "../json.js";
 import type { Cli } from "./cli.js";
@@ -96,7 +97,9 @@ export class Prompts {
       if (text.trim() === "") continue;
       try {
         const value = await readValue(schema, text.trim(), this.api.me.time_zone);
-        if (schema.type !== "boolean" || typeof value === "boolean") return value;
+        const fault = faultIn(schema, value);
+        if (!fault) return value;
+        this.cli.terminal.note(fault);
       } catch (error) {
         this.cli.terminal.note(messageOf(error));
       }
@@ -107,6 +110,17 @@ export class Prompts {
     const line = await this.cli.terminal.ask(prompt, { signal: this.cli.interruption() });
     if (line === undefined) throw new Left();
     return line;
+  }
+}
+
+/** Told at once, so that one wrong value does not cost the whole form. The service has the last word. */
+function faultIn(schema: JsonSchema, value: Json): string | undefined {
+  try {
+    const [first] = mismatchesOf(schema, structuredClone(value));
+    return first && `${first.path.join(".") || "It"} ${first.message}.`;
+  } catch {
+    // A field may refer to a schema outside itself.
+    return undefined;
   }
 }
 

@@ -276,7 +276,8 @@ test("a terminal is asked for missing inputs and its own questions, never for so
   await run.types("Choice: ", "medium\r");
   await run.types("must be one of", "2\r");
   await run.types("count: ", "many\r");
-  await run.types("count: ", "3\r");
+  await run.types("count: ", "0\r");
+  await run.types("It must be at least 1", "3\r");
   await run.types("code [none]: ", "\r");
   await run.types("Answer: ", "\x03");
   const left = await run.ended;
