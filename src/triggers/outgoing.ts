@@ -1,7 +1,7 @@
 import type { Core } from "../core.js";
 import { ActionError, type Secrets } from "../engine/action.js";
 import type { RunEvent } from "../engine/events.js";
-import type { RunChange } from "../engine/types.js";
+import type { RunChange, StepFailure } from "../engine/types.js";
 import { digest } from "../json.js";
 import { MB } from "../limits.js";
 import { isRetryableStatus, sendGuarded } from "../net/client.js";
@@ -30,6 +30,10 @@ function isWanted(event: RunEvent, wanted = DEFAULT_EVENTS): boolean {
   return wanted.includes(event.type) || (event.type === "emitted" && wanted.includes(event.name));
 }
 
+function errorOf({ error }: { error?: StepFailure }): object | undefined {
+  return error && { code: error.code, message: error.message, step: error.step };
+}
+
 /** Events hold the engine's working state too, and only these parts are a promise to receivers. */
 function detailOf(event: RunEvent): object {
   const step = "step" in event ? { step: event.step } : {};
@@ -37,13 +41,13 @@ function detailOf(event: RunEvent): object {
     case "run_started":
       return { inputs: event.inputs };
     case "run_ended":
-      return { status: event.status, outputs: event.outputs, reply: event.reply, error: event.error };
+      return { status: event.status, outputs: event.outputs, reply: event.reply, error: errorOf(event) };
     case "ticket_opened":
       return { ...step, ticket_id: event.ticket };
     case "ticket_settled":
       return { ...step, ...event.settlement };
     case "step_ended":
-      return { ...step, ...event.outcome };
+      return { ...step, ...event.outcome, error: errorOf(event.outcome) };
     case "emitted":
       return { ...step, name: event.name, data: event.data };
     default:

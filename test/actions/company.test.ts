@@ -381,7 +381,11 @@ describe("webhooks", () => {
       { url: hook.url, secret: "HOOK" },
       { url: closed.url, secret: "HOOK", events: ["run_ended"] },
     ];
-    const files = { "watched.yaml": { name: "watched", webhooks, steps: [{ id: "gate", approval: null }] } };
+    const steps = [
+      { id: "gate", approval: null },
+      { id: "stop", action: "workflow.fail", with: { reason: "No." } },
+    ];
+    const files = { "watched.yaml": { name: "watched", webhooks, steps } };
     const desk = await testApp({ files, env: { ...env, HTTP_ALLOW_HOSTS: hook.host } });
     const run = await decide(desk.app, await request(desk.app, "watched"), "lead");
     await expect.poll(() => hook.requests.length).toBeGreaterThan(0);
@@ -401,8 +405,9 @@ describe("webhooks", () => {
         { type: "run_started", data: { run_id: run.runId, requester: "employee" } },
         { type: "ticket_opened" },
         { type: "ticket_settled", data: { outcome: "approved", by: "lead" } },
-        { type: "run_ended", data: { status: "completed" } },
+        { type: "run_ended", data: { status: "failed" } },
       ]);
+    expect(events().at(-1).data.error).toEqual({ code: "flow_failed", message: "No.", step: "stop" });
     for (const { headers, body } of hook.requests)
       expect(headers["webhook-signature"]).toBe(
         signature(headers["webhook-id"], headers["webhook-timestamp"], body),
