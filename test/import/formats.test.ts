@@ -25,6 +25,7 @@ const NESTED = {
       branches: { 2: [of("reasoning", "pick", { options: options("left", "right") })] },
     }),
     of("condition", "none", { expression: "'other'", branches: { some: [log("unused", "never")] } }),
+    of("condition", "empty", { expression: "true", branches: { true: [] } }),
     of("loop", "twice", {
       over: "[5, 6, 7].map(item, item + 1)",
       max_iter: 2,
@@ -36,8 +37,8 @@ const NESTED = {
     }),
     log(
       "read",
-      "${{steps.route.output}} ${{steps.none.output}} ${{steps.race.output}}",
-      after("route", "none", "race"),
+      "${{steps.route.output}} ${{steps.none.output}} ${{steps.empty.output}} ${{steps.race.output}}",
+      after("route", "none", "empty", "race"),
     ),
     calc(
       "deep",
@@ -127,6 +128,7 @@ describe("OPCODE", () => {
     expect(line.split(" ").map((text) => JSON.parse(text))).toEqual([
       { branch: "2", output: { choice: "left" } },
       { branch: "other", skipped: true },
+      { branch: "true" },
       { mode: "race", winner: 1, output: { result: 1 } },
     ]);
     expect([run.steps.deep.output.result, run.steps.twice.output.iterations, guarded]).toEqual([
@@ -380,6 +382,30 @@ describe("workflow-engine", () => {
       end: "end",
       context: { pages: 3, approved: true, again: false },
     });
+  });
+
+  test("a task's example answer takes its first transition", async () => {
+    const desk = await office();
+    for (const [operator, value] of [
+      ["in", ["a", "b"]],
+      ["gt", 5],
+      ["neq", true],
+      ["contains", "x"],
+    ]) {
+      const nodes = ["start", "task", "end"].map((type) => ({ id: type, type }));
+      const transitions = [
+        { from_node: "start", to_node: "task" },
+        { from_node: "task", to_node: "end", condition: { field: "f", operator, value } },
+      ];
+      const run = await desk.start(imported({ name: "a", version: "1.0.0", nodes, transitions }).flow);
+      const example = JSON.parse((await desk.ticket(run)).prompt.split("such as ")[1]);
+      expect((await desk.answer(run, example)).status).toBe("completed");
+    }
+  });
+
+  test("names with accents stay readable, and those in other scripts stay apart", () => {
+    const names = ["Congé payé!", "Возврат", "Отпуск"].map((name) => imported({ ...REWORK, name }).flow.name);
+    expect([names[0], new Set(names).size]).toEqual(["conge_paye", 3]);
   });
 
   test("conditions follow Python's rules", async () => {

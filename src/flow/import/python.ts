@@ -86,3 +86,14 @@ export function comparison(
     }
   }
 }
+
+/** A value of the field for which the condition holds, as an example to show. */
+export function exampleFor(operator: (typeof OPERATORS)[number], value: Json): Json {
+  if (operator === "contains") return [value];
+  if (operator === "in" && !isScalar(value))
+    return (Array.isArray(value) ? value : Object.keys(value as object))[0] ?? null;
+  if (typeof value === "number" && ["gt", "lt", "neq"].includes(operator))
+    return value + (operator === "lt" ? -1 : 1);
+  if (operator === "neq" && typeof value === "boolean") return !value;
+  return ["eq", "in", "gte", "lte"].includes(operator) ? value : "…";
+}

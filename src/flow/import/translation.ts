@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import { isObject, type Json } from "../../json.js";
+import { isObject, type Json, sha256 } from "../../json.js";
 import { LIMITS } from "../../limits.js";
 import type { Path, Problem } from "../problems.js";
 import { shapeProblems } from "../shape.js";
@@ -30,9 +30,10 @@ export interface Importer {
   translate(data: Json, options: ImportOptions): Imported;
 }
 
-/** `Deploy-Gate` gives `deploy_gate`. */
+/** `Déploy-Gate` gives `deploy_gate`. Names in other scripts are kept apart by a digest. */
 export function flowName(text: string): string {
-  const words = text.toLowerCase().replace(/[^a-z0-9]+/g, "_");
+  const plain = text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+  const words = plain.match(/[a-z0-9]+/g)?.join("_") ?? sha256(text.normalize()).slice(0, 8);
   return (/^[a-z]/.test(words) ? words : `flow_${words}`).slice(0, 64);
 }
 

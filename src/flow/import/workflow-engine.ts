@@ -5,7 +5,7 @@ import { quoted, suggest } from "../../text/near.js";
 import type { Path } from "../problems.js";
 import { literal } from "../template.js";
 import type { FlowDefinition, Jump, Step } from "../types.js";
-import { comparison, OPERATORS, ORDERS } from "./python.js";
+import { comparison, exampleFor, OPERATORS, ORDERS } from "./python.js";
 import { flowName, type Importer, type Translation, translated } from "./translation.js";
 import { constant, mapOf, member, outputOf, placeholder } from "./write.js";
 
@@ -258,7 +258,9 @@ class Machine {
     }
     const fields = conditionsOf(node).filter(({ field }) => !(sealed && this.amounts.includes(field)));
     const example = JSON.stringify(
-      Object.fromEntries(fields.slice(0, 1).map(({ field, value }) => [field, value])),
+      Object.fromEntries(
+        fields.slice(0, 1).map(({ field, operator, value }) => [field, exampleFor(operator, value)]),
+      ),
     );
     const output = outputOf(node.id);
     const parts = [CONTEXT, `type(${output}) == map ? ${output} : {}`, ...(sealed ? ["vars.approved"] : [])];

@@ -43,10 +43,13 @@ export class Outputs {
     if (entry.type !== "condition" || key === "output") return member(native, ...keys);
     this.opened.add(entry);
     const { branches, default: otherwise } = configOf(entry, "condition");
-    const taken = `{"branch": ${constant(Object.keys(branches ?? {}))}[o.case], "output": o.output}`;
-    const other = otherwise
-      ? '{"branch": "default", "output": o.output}'
-      : '{"branch": o.output, "skipped": true}';
+    // An empty branch has no `output` key.
+    const taking = (branch: string): string =>
+      entry.lists.some(({ entries }) => entries.size === 0)
+        ? `merge({"branch": ${branch}}, o.output == null ? {} : {"output": o.output})`
+        : `{"branch": ${branch}, "output": o.output}`;
+    const taken = taking(`${constant(Object.keys(branches ?? {}))}[o.case]`);
+    const other = otherwise ? taking('"default"') : '{"branch": o.output, "skipped": true}';
     return member(`cel.bind(o, ${native}, o.case == "default" ? ${other} : ${taken})`, ...keys);
   }
 
