@@ -1,5 +1,6 @@
+import { parseDuration } from "../flow/duration.js";
 import { holds, interpolate, interpolateText, secretsIn } from "../flow/expression.js";
-import { parseTime } from "../flow/time.js";
+import { parseTime, startsAsTime } from "../flow/time.js";
 import type { ActionStep, AgentStep, Scope, Step, Template, WaitStep } from "../flow/types.js";
 import type { Json } from "../json.js";
 import { breaksAt, conclude, end } from "./conclude.js";
@@ -106,6 +107,8 @@ export function actionInput(step: ActionStep | AgentStep, scope: Scope): Json {
 }
 
 function wakeOf({ wait }: WaitStep, scope: Scope, now: number): number | undefined {
-  if (typeof wait === "string") return now + durationIn(wait, scope);
-  return "until" in wait ? parseTime(interpolateText(wait.until, scope)) : undefined;
+  if (typeof wait !== "string")
+    return "until" in wait ? parseTime(interpolateText(wait.until, scope)) : undefined;
+  const text = interpolateText(wait, scope);
+  return startsAsTime(text) ? parseTime(text) : now + parseDuration(text);
 }

@@ -117,7 +117,7 @@ const kinds = {
   set: template.describe("Gives this value, evaluated."),
   wait: z
     .union([duration, z.strictObject({ until: word.optional(), signal: word.optional() })])
-    .describe("A duration, { until: time } or { signal: name }."),
+    .describe("A duration, a time, { until: time } or { signal: name }."),
   switch: z
     .strictObject({
       on: expression.optional(),

@@ -15,3 +15,6 @@ export function parseTime(text: string): number {
     `${quoted(String(text))} is not a date or time. Write it as 2027-03-01 or 2027-03-01T09:00:00Z.`,
   );
 }
+
+/** Tells `wait: 2027-03-01` from `wait: 5s`. */
+export const startsAsTime = (text: string): boolean => /^\d{4}-/.test(text);

@@ -116,7 +116,7 @@ describe("containers", () => {
   });
 
   test("after an outage, a race has the winner that it would have had", async () => {
-    const branches = ["3h", "1h", "2h"].map((wait) => ({
+    const branches = ["3h", "1h", "${{ addTime(run.now, '2h') }}", "2099-01-01"].map((wait) => ({
       steps: [
         { id: "w", wait },
         { id: "s", set: wait },
@@ -126,6 +126,8 @@ describe("containers", () => {
     const run = await desk.start();
     await desk.restart(() => desk.clock.move(9 * HOUR));
     expect((await desk.reaches(run, "completed")).steps.r.output).toEqual({ winner: 1, output: "1h" });
+    const waits = (await desk.app.engine.steps(run.runId)).filter(({ kind }) => kind === "wait");
+    expect(waits.map(({ status }) => status)).toEqual(["cancelled", "completed", "cancelled", "cancelled"]);
   });
 
   test("a loop longer than one transaction finishes, and one past the limit is refused", async () => {

@@ -9,7 +9,7 @@ import { parseDuration } from "../duration.js";
 import type { Path } from "../problems.js";
 import { choicesOf, errorCasesOf, listOf, questionOf, STEP_KINDS } from "../steps.js";
 import { hasPlaceholder } from "../template.js";
-import { parseTime } from "../time.js";
+import { parseTime, startsAsTime } from "../time.js";
 import type { Fields, FlowDefinition, JsonSchema, Question, SwitchStep, Trigger } from "../types.js";
 import { checkFields } from "../values.js";
 import { checkFieldSchemas, checkSchema } from "./json-schemas.js";
@@ -45,7 +45,8 @@ function checkSite({ reading, value, path, key }: Site, report: Report): void {
   } else if (typeof value === "string") {
     if (reading === "regex") report.attempt(path, () => compileRegex(value));
     if (hasPlaceholder(value)) return;
-    if (key === "wait.until") report.attempt(path, () => parseTime(value));
+    const isTime = key === "wait.until" || (key === "wait" && startsAsTime(value));
+    if (isTime) report.attempt(path, () => parseTime(value));
     if (key === "save")
       report.error(
         path,
@@ -54,6 +55,7 @@ function checkSite({ reading, value, path, key }: Site, report: Report): void {
       );
     if (
       reading === "duration" &&
+      !isTime &&
       report.attempt(path, () => parseDuration(value)) === 0 &&
       !MAY_BE_ZERO.includes(key)
     ) {
