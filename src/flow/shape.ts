@@ -1,10 +1,16 @@
-import type { z } from "zod";
+import { z } from "zod";
+import { isObject, valueAt } from "../json.js";
 import { quoted, suggest } from "../text/near.js";
 import { type Path, type Problem, pathText } from "./problems.js";
 import { kindName, TYPE_NAMES } from "./values.js";
 import type { YamlFile } from "./yaml.js";
 
 type Issue = z.core.$ZodIssue;
+
+interface Source {
+  schema: z.ZodType;
+  data: unknown;
+}
 
 /** Words that other tools use for our keys. */
 const SYNONYMS = new Map(
@@ -14,6 +20,8 @@ const SYNONYMS = new Map(
     when: "if",
     params: "with",
     args: "with",
+    inputs: "with",
+    times: "max",
     name: "id",
     over: "in",
     items: "in",
@@ -24,7 +32,37 @@ const SYNONYMS = new Map(
   }),
 );
 
-function wanted(types: string[], input: unknown): string {
+/** More keys than this are no help as a list. */
+const MOST_KEYS_NAMED = 12;
+
+/** The maps that a value of this schema may be, or be a list of. */
+function mapsOf(schema: unknown): z.ZodObject[] {
+  if (schema instanceof z.ZodObject) return [schema];
+  if (schema instanceof z.ZodUnion) return schema.options.flatMap(mapsOf);
+  const wraps = [z.ZodOptional, z.ZodNullable, z.ZodLazy, z.ZodArray].some((kind) => schema instanceof kind);
+  return wraps ? mapsOf((schema as z.ZodOptional).unwrap()) : [];
+}
+
+function takesKey(schema: z.ZodType, path: Path, key: string): boolean {
+  let maps = mapsOf(schema);
+  for (const name of path)
+    if (typeof name === "string") maps = [...new Set(maps.flatMap(({ shape }) => mapsOf(shape[name])))];
+  return maps.some(({ shape }) => Object.hasOwn(shape, key));
+}
+
+/** The fix for a key that is right one level further in or out. */
+function misplaced({ schema, data }: Source, path: Path, key: string, valid: string[]): string | undefined {
+  const holder = valueAt(data, path);
+  const isOpen = (name: string): boolean =>
+    isObject(holder) && Object.hasOwn(holder, name) && !Array.isArray(holder[name]);
+  const inner = valid.find((name) => isOpen(name) && takesKey(schema, [...path, name], key));
+  if (inner) return `Indent it under ${inner}.`;
+  const [own, above] = [path.at(-1), path.slice(0, -1)];
+  const fits = typeof own === "string" && valueAt(data, [...above, key]) === undefined;
+  return fits && takesKey(schema, above, key) ? `Write it beside ${own}, not under it.` : undefined;
+}
+
+function wanted(types: string[], input: unknown, keys: string[] = []): string {
   if (input === undefined) return "is required. Add it";
   const names = types.filter((type) => type !== "null").map((type) => TYPE_NAMES[type] ?? type);
   const expected = [...new Set(names)].join(" or ");
@@ -34,6 +72,7 @@ function wanted(types: string[], input: unknown): string {
   else if (typeof input === "string" && /^(-?\d+|true|false)$/.test(input) && !types.includes("array"))
     fix = ". Remove the quotes";
   else if (types.includes("array")) fix = '. Write [a, b], or start each item with "- "';
+  else if (keys.length > 0 && keys.length <= MOST_KEYS_NAMED) fix = `. Its keys are: ${keys.join(", ")}`;
   else if (types.includes("object")) fix = ". Write keys and values under it";
   return `must be ${expected}, not ${kindName(input)}${fix}`;
 }
@@ -54,7 +93,7 @@ function describe(issue: z.core.$ZodRawIssue): string | undefined {
     case "unrecognized_keys":
       return Object.keys((issue.inst as z.ZodObject).shape).join(" ");
     case "invalid_type":
-      return wanted([typeOf(issue.expected)], issue.input);
+      return wanted([typeOf(issue.expected)], issue.input, Object.keys(mapsOf(issue.inst)[0]?.shape ?? {}));
     case "invalid_union": {
       const types = issue.errors.map(([first]) =>
         first?.code === "invalid_type" ? typeOf(first.expected) : "string",
@@ -74,22 +113,27 @@ function describe(issue: z.core.$ZodRawIssue): string | undefined {
   }
 }
 
-function unknownKey(key: string, valid: string[]): string {
+function unknownKey(source: Source, path: Path, key: string, valid: string[]): string {
   const synonym = SYNONYMS.get(key);
-  const fix = synonym && valid.includes(synonym) ? `Did you mean "${synonym}"?` : suggest(key, valid);
+  const fix =
+    synonym && valid.includes(synonym)
+      ? `Did you mean "${synonym}"?`
+      : (misplaced(source, path, key, valid) ?? suggest(key, valid));
   const slip = /\s/.test(key) ? " Inside { }, put text that holds a comma in quotes." : "";
   return `Unknown key ${quoted(key)}. ${fix}${slip}`;
 }
 
-function* problemsOf(issues: readonly Issue[], outer: Path): Generator<Problem> {
+function* problemsOf(source: Source, issues: readonly Issue[], outer: Path): Generator<Problem> {
   for (const issue of issues) {
     const path = [...outer, ...(issue.path as Path)];
     const meant =
       issue.code === "invalid_union" && issue.errors.find((option) => !isOtherType(option, issue.input));
-    if (meant) yield* problemsOf(meant, path);
+    if (meant) yield* problemsOf(source, meant, path);
     else if (issue.code === "unrecognized_keys") {
       for (const key of issue.keys) {
         const message = unknownKey(
+          source,
+          path,
           key,
           issue.message.split(" ").filter((valid) => valid !== "$schema"),
         );
@@ -120,7 +164,7 @@ export function shapeProblems(schema: z.ZodType, data: unknown, most = 100): Pro
     return [{ severity: "error", code: "limit_exceeded", message, path: [] }];
   }
   const problems: Problem[] = [];
-  for (const problem of problemsOf(issues, [])) if (problems.push(problem) >= most) break;
+  for (const problem of problemsOf({ schema, data }, issues, [])) if (problems.push(problem) >= most) break;
   return problems;
 }
 

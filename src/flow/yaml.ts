@@ -107,7 +107,8 @@ class Reader {
     const fix =
       code === "TAG_RESOLVE_FAILED"
         ? "Put a value that starts with ! in quotes."
-        : (FIXES.find(([sign]) => sign.test(written.slice(0, 400)))?.[1] ??
+        : (STRAY_LINES.find(([sign]) => this.text.search(sign) === 0)?.[1] ??
+          FIXES.find(([sign]) => sign.test(written.slice(0, 400)))?.[1] ??
           STRAY_LINES.find(([sign]) => sign.test(this.text))?.[1] ??
           "Check the indentation, quotes and brackets here.");
     this.report(offset, `${message.slice(0, 160).replace(/\.$/, "")}. ${fix}`);

@@ -12,6 +12,8 @@ export interface Reference {
   path: string[];
   /** Inside `has`, `default` or `.?`, where a missing value is no error. */
   guarded: boolean;
+  /** The constants that `==`, `!=` or `in` tests it against. */
+  against?: Value[];
 }
 
 export interface Frame {
@@ -235,6 +237,17 @@ function mapKey(key: Value): string {
   return String(key);
 }
 
+const depthOf = (node: ASTNode): number =>
+  isAccess(node) ? depthOf(node.args[0]) + 1 : node.op === "id" ? 1 : Number.NaN;
+
+/** `read` is all that the two sides read. */
+function noteComparison(op: string, left: ASTNode, right: ASTNode, read: Reference[]): void {
+  const [subject, other] = op !== "in" && left.op === "value" ? [right, left] : [left, right];
+  if (read.length !== 1 || read[0]?.path.length !== depthOf(subject)) return;
+  const constants = op !== "in" ? [other] : other.op === "list" ? other.args : [];
+  read[0].against = constants.flatMap((node) => (node.op === "value" ? [fromLibrary(node.args)] : []));
+}
+
 function build(node: ASTNode, context: Context): Code {
   switch (node.op) {
     case "value": {
@@ -282,7 +295,10 @@ function build(node: ASTNode, context: Context): Code {
       return (frame) => operate("-", 0, operand(frame), frame.budget);
     }
     default: {
+      const known = context.references.length;
       const [op, left, right] = [node.op, build(node.args[0], context), build(node.args[1], context)];
+      if (op === "==" || op === "!=" || op === "in")
+        noteComparison(op, node.args[0], node.args[1], context.references.slice(known));
       return (frame) => operate(op, left(frame), right(frame), frame.budget);
     }
   }

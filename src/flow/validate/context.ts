@@ -1,7 +1,7 @@
 import { isObject, type Json, type JsonObject, toJson, valueAt } from "../../json.js";
 import { quoted, suggest } from "../../text/near.js";
 import type { Path } from "../problems.js";
-import { listOf } from "../steps.js";
+import { allSteps, listOf } from "../steps.js";
 import { hasPlaceholder } from "../template.js";
 import type { FlowDefinition, JsonSchema, Step } from "../types.js";
 import { fieldsSchema, type Mismatch, mismatchesOf } from "../values.js";
@@ -36,6 +36,21 @@ export function isEffect(step: Step, { actions }: FlowContext): boolean {
     action.effect !== "read" &&
     !(fixed && action.reads?.(step.with as JsonObject))
   );
+}
+
+/** Judges a step that runs a known flow by that flow's steps, as if they stood in its place. */
+export function throughChildren(test: (step: Step) => boolean, { flows }: FlowContext): typeof test {
+  const judged = new Map<string, boolean>();
+  return function holds(step): boolean {
+    const child = "flow" in step && flows?.get(step.flow);
+    if (!child) return test(step);
+    if (!judged.has(child.name)) {
+      // Set first, since flows may call each other.
+      judged.set(child.name, false);
+      judged.set(child.name, allSteps(child).some(holds));
+    }
+    return judged.get(child.name) as boolean;
+  };
 }
 
 /** Whether a mismatch stands whatever the placeholders turn out to give. */

@@ -1,9 +1,10 @@
 import { isGate } from "../gate.js";
 import { jumpsOf, questionOf } from "../steps.js";
-import { type FlowContext, isEffect } from "./context.js";
+import type { Step } from "../types.js";
+import { type FlowContext, isEffect, throughChildren } from "./context.js";
 import { jumpPath } from "./order.js";
-import { firstOf, type Mask, maskOf, type Outline, outward, type Place } from "./outline.js";
-import type { Read } from "./references.js";
+import { firstOf, type Mask, maskOf, type Outline, outward, type Place, type StepList } from "./outline.js";
+import { isWholeExpression, type Read } from "./references.js";
 import type { Report } from "./report.js";
 
 /** Only a decision passes a gate, so nothing may handle an approval's failure. */
@@ -29,8 +30,10 @@ const from = (first: Place, span: Mask): Mask => span & -first.bit;
 const upTo = (last: Place): Mask => last.span | (last.bit - 1n);
 
 class GateWarnings {
-  private readonly gates: Mask;
+  readonly gates: Mask;
   private readonly effects: Mask;
+  /** For each step of a list, the index of the last one that jumps to it. */
+  private readonly lastJumpsTo = new Map<StepList, number[]>();
 
   constructor(
     private readonly outline: Outline,
@@ -38,8 +41,12 @@ class GateWarnings {
     context: FlowContext,
     private readonly report: Report,
   ) {
-    this.gates = maskOf(outline.places.filter(({ step }) => isGate(step)));
-    this.effects = maskOf(outline.places.filter(({ step }) => isEffect(step, context)));
+    const holding = (test: (step: Step) => boolean): Mask => {
+      const holds = throughChildren(test, context);
+      return maskOf(outline.places.filter(({ step }) => holds(step)));
+    };
+    this.gates = holding(isGate);
+    this.effects = holding((step) => isEffect(step, context));
   }
 
   private first(mask: Mask): string | undefined {
@@ -58,16 +65,42 @@ class GateWarnings {
     );
   }
 
+  /** A branch whose gates are skipped by `if`, or stand in a fallback, can win a race without them. */
+  private alwaysAsks({ places, role }: StepList): boolean {
+    return (
+      role !== "fallback" &&
+      places.some(
+        ({ step, bit, lists }) =>
+          step.if === undefined && (bit & this.gates || lists.some((list) => this.alwaysAsks(list))),
+      )
+    );
+  }
+
   race({ step, path, lists }: Place): void {
     if (!("parallel" in step) || step.parallel.mode !== "race") return;
     const branches = lists.filter(({ role }) => role === "branch");
-    const gated = branches.find(({ span }) => span & this.gates);
-    if (!gated || branches.every(({ span }) => span & this.gates)) return;
+    const free = branches.filter((branch) => !this.alwaysAsks(branch));
+    const gated = branches.find((branch) => branch.span & this.gates && free.some((one) => one !== branch));
+    if (!gated) return;
     this.report.warn(
       [...path, "parallel", "mode"],
       "gate_bypassed",
       `Another branch can win this race, and the run then goes on without the gate "${this.first(gated.span & this.gates)}". Use the approval's own timeout, or mode: all.`,
     );
+  }
+
+  /** The first step past the gate that a jump back, from `target` or later, goes on at. */
+  private landingBetween(gate: Place, { list, index }: Place): Place | undefined {
+    if (!this.lastJumpsTo.has(list)) {
+      const jumps = list.places.flatMap((one) => jumpsOf(one.step).map(({ to }) => [to, one.index] as const));
+      const last = new Map(jumps);
+      this.lastJumpsTo.set(
+        list,
+        list.places.map(({ step }) => last.get(step.id) ?? -1),
+      );
+    }
+    const { index: start } = [...outward(gate.list)].find(({ owner }) => owner?.list === list)?.owner ?? gate;
+    return list.places[this.lastJumpsTo.get(list)?.findIndex((last, i) => i > start && last >= index) ?? -1];
   }
 
   jumps(place: Place): void {
@@ -81,7 +114,9 @@ class GateWarnings {
       }
       const skipped = list.span & ~place.before & ~place.span & (target ? target.bit - 1n : -1n);
       const gate = firstOf(this.outline, this.gates & skipped);
-      const effect = gate && this.first(this.effects & gate.after & ~skipped);
+      const back = gate && target && this.landingBetween(gate, target);
+      const reached = back ? ~skipped | from(back, list.span) : ~skipped;
+      const effect = gate && this.first(this.effects & gate.after & reached);
       if (!effect) continue;
       this.report.warn(
         jumpPath(place, i),
@@ -95,7 +130,7 @@ class GateWarnings {
   private repeats(loop: Mask, start: Place, path: Place["path"], how: string): void {
     const gate = this.first(this.gates & start.before & ~loop);
     const effect = firstOf(this.outline, this.effects & loop);
-    if (!gate || !effect || this.gates & loop & effect.before) return;
+    if (!gate || !effect || this.gates & loop & (effect.before | effect.bit)) return;
     this.report.warn(
       path,
       "effect_repeated",
@@ -107,12 +142,7 @@ class GateWarnings {
     // A list that comes from the inputs was on the card, item by item.
     const shown = new Set(
       this.reads
-        .filter(
-          ({ site, path }) =>
-            site.key === "each.in" &&
-            path[0] === "inputs" &&
-            String(site.value).replace(/[\s${}]/g, "") === path.join("."),
-        )
+        .filter((read) => read.site.key === "each.in" && read.path[0] === "inputs" && isWholeExpression(read))
         .map(({ site }) => site.place),
     );
     for (const { role, owner, span } of this.outline.lists) {
@@ -172,8 +202,8 @@ class GateWarnings {
 
 /** Warns of what is allowed but lets an effect happen that nobody approved. */
 export function warnAboutGates(outline: Outline, reads: Read[], context: FlowContext, report: Report): void {
-  if (!outline.places.some(({ step }) => isGate(step))) return;
   const warnings = new GateWarnings(outline, reads, context, report);
+  if (!warnings.gates) return;
   for (const place of outline.places) {
     warnings.needs(place);
     warnings.race(place);

@@ -5,6 +5,7 @@ import type { FlowDefinition } from "../types.js";
 import { checkContext, type FlowContext } from "./context.js";
 import { checkEdits } from "./edits.js";
 import { checkHandlers, warnAboutGates } from "./gates.js";
+import { checkKnownValues } from "./known-values.js";
 import { mendShape } from "./mend.js";
 import { orderSteps } from "./order.js";
 import { checkIdentity, type Outline, outlineOf, TOO_MANY_STEPS } from "./outline.js";
@@ -38,6 +39,7 @@ function checkMeaning(outline: Outline, mended: Path[], context: FlowContext, re
   const sites = sitesOf(outline);
   spellOutConditions(outline.flow, sites);
   const reads = checkReferences(outline, sites, report);
+  checkKnownValues(outline, reads, report);
   checkRules(outline, sites, report);
   checkContext(outline, sites, context, report);
   checkHandlers(outline, report);

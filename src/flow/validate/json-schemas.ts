@@ -1,5 +1,5 @@
 import { isObject, type Json, spelt } from "../../json.js";
-import { quoted, suggest } from "../../text/near.js";
+import { nearest, quoted, suggest } from "../../text/near.js";
 import { compileRegex } from "../../text/regex.js";
 import type { Path } from "../problems.js";
 import type { Fields, JsonSchema } from "../types.js";
@@ -60,10 +60,11 @@ function checkKeyword(keyword: string, value: Json, path: Path, report: Report):
     wrong(`"${keyword}" must be a plain number, such as 100.`);
   else if (!KEYWORDS.includes(keyword) && !keyword.startsWith("x-")) {
     // JSON Schema ignores what it does not know, so a misspelt `maximum` would lift the cap.
-    const slip = /\s/.test(keyword)
-      ? "Inside { }, put text that holds a comma in quotes."
-      : suggest(keyword, KEYWORDS);
-    report.error(path, "unknown_key", `Unknown key ${quoted(keyword)}. ${slip}`);
+    let fix = suggest(keyword, KEYWORDS);
+    if (/\s/.test(keyword)) fix = "Inside { }, put text that holds a comma in quotes.";
+    else if (isObject(value) && "type" in value && nearest(keyword, NESTED).length === 0)
+      fix = "For a field, write type: object, and put it under properties.";
+    report.error(path, "unknown_key", `Unknown key ${quoted(keyword)}. ${fix}`);
   }
 }
 

@@ -17,6 +17,9 @@ function mend(data: JsonObject, { path, code }: Problem, serial: number): Path {
   const holder = valueAt(data, above) as JsonObject | undefined;
   if (!holder) return path;
   const list = above.at(-1) as string;
+  const isPastMending =
+    !Object.hasOwn(holder, key) && above.length > 0 && key !== "id" && !STAND_INS.has(key);
+  if (isPastMending) return mend(data, { path: above, code: "invalid_value" } as Problem, serial);
   if (code === "unknown_key") delete holder[key];
   else if (Array.isArray(holder)) {
     const isStep = STEP_LISTS.includes(list) && (list !== "on_error" || above.length === 1);

@@ -16,6 +16,11 @@ export interface Read extends Reference {
   target?: Place;
 }
 
+/** The expression is this variable and nothing more. */
+export function isWholeExpression({ site, path }: Read): boolean {
+  return String(site.value).replace(/[\s${}]/g, "") === path.join(".");
+}
+
 type Fault = [code: string, message: string] | undefined;
 
 const MEMBERS = {
