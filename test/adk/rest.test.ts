@@ -413,6 +413,24 @@ describe("other pauses", () => {
       { response: { pages: 3 } },
     ]);
   });
+
+  test("outside work that follows a confirmation answers pending", async () => {
+    const files = {
+      "agents/assistant.yaml": { tools: ["build"] },
+      "tools/build.js": `export default { description: "Build.", confirm: true, run: (_, ctx) => ctx.task({ instruction: "Build it" }) };`,
+    };
+    const { gemini, chat } = await open({ files, app: "assistant" });
+    const made = { id: "c1", name: "build" };
+    gemini.script(call("build", {}, made));
+    const [asked] = askedIn(await chat.say("Build it"));
+    expect(resultsIn((await chat.answer(asked, { confirmed: true })).body)).toMatchObject([
+      { ...made, response: { status: "pending" } },
+    ]);
+    expect(resultsIn((await chat.answer(made, { ok: true })).body)).toMatchObject([
+      { response: { ok: true } },
+    ]);
+    expect(gemini.requests).toHaveLength(3);
+  });
 });
 
 test("a file sent inline goes with the request", async () => {

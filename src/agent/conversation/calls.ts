@@ -21,8 +21,14 @@ export async function openTicketOf({ tx }: Editing, view: RunView): Promise<Tick
 }
 
 /** Work done outside and recoveries can take any time, and are no question to the person in the chat. */
-export function holdsOn(call: OpenCall, ticket: Ticket | undefined): ticket is Ticket {
+function holdsOn(call: OpenCall, ticket: Ticket | undefined): ticket is Ticket {
   return call.holds && ticket !== undefined && ticket.kind !== "task" && ticket.kind !== "recovery";
+}
+
+/** Whether a call that has paused before is heard of again: it asks anew, or goes from asking to outside work. */
+export function pausesAnew(call: OpenCall, ticket: Ticket | undefined): boolean {
+  if (ticket?.kind === "task") return call.asked !== undefined;
+  return holdsOn(call, ticket) && ticket.id !== call.asked;
 }
 
 function pendingResponse(view: RunView, ticket: Ticket | undefined): JsonObject {
@@ -141,6 +147,7 @@ export async function watchCall(core: Core, editing: Editing, call: OpenCall): P
   if (soon && editing.now < patience) return;
   call.awaited = false;
   if (ticket && ticket.id === call.asked) return;
+  if (ticket?.kind === "task") call.asked = undefined;
   noteWaiting(turn, view, ticket);
   if (holdsOn(call, ticket)) {
     const { id: ticketId, kind, prompt, title, payload } = ticket;

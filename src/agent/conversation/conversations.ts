@@ -11,7 +11,7 @@ import type {
   ConversationView,
   Entry,
 } from "../types.js";
-import { holdsOn } from "./calls.js";
+import { pausesAnew } from "./calls.js";
 import type { Live } from "./live.js";
 import {
   CONVERSATION_TOPIC,
@@ -114,14 +114,16 @@ export function createConversations(mind: Mind, live: Live): Conversations {
       return { call, runId, invocation, ticketId, held, position: entries.length };
     },
 
-    async followCall(ref, { runId, ticketId, position }, { onEntry, signal }) {
+    async followCall(ref, { runId, ticketId, held, position }, { onEntry, signal }) {
       const view = await engine.settled(runId, { timeoutMs: FOLLOW_MS, signal });
       const record = await readConversation(store.read, keyOf(ref));
       if (!record) return;
       const call = record.calls.find((open) => open.runId === runId);
       const next = view.ticketId ? await store.read.tickets.get(view.ticketId) : undefined;
-      const asksAgain = view.status === "waiting" && call && holdsOn(call, next) && next.id !== ticketId;
-      if (!hasEnded(view) && !asksAgain) return;
+      // By now the turn may have been taken, so the record no longer says what the call last asked.
+      const asked = held || next?.kind !== "task" ? ticketId : undefined;
+      if (!hasEnded(view) && !(view.status === "waiting" && call && pausesAnew({ ...call, asked }, next)))
+        return;
       const before = call ? [] : await store.read.streams.read<Entry>(record.stream, position);
       // Its turn came before `position`, so there is none to wait for.
       if (!call && !before.some((entry) => "runId" in entry && entry.runId === runId)) return;

@@ -7,7 +7,7 @@ import { ASK_PERSON } from "../built-in.js";
 import { hasEnded, plainly, readEnded } from "../outcome.js";
 import { type Mind, NOTHING_SPENT, type Thought } from "../think.js";
 import type { EntryBody, TurnError } from "../types.js";
-import { closeCall, collectProgress, holdsOn, openTicketOf, startCall, watchCall } from "./calls.js";
+import { closeCall, collectProgress, openTicketOf, pausesAnew, startCall, watchCall } from "./calls.js";
 import { clearOverdue, clearWake, setWake } from "./jobs.js";
 import { queueCalls, takeReadyCall } from "./order.js";
 import type { Editing, QueuedMessage, Turn } from "./record.js";
@@ -150,8 +150,7 @@ async function beginWithNews(mind: Mind, editing: Editing, runId: string): Promi
   const view = await mind.engine.view(runId, tx);
   await collectProgress(editing, call);
   const ticket = await openTicketOf(editing, view);
-  if (!hasEnded(view) && !(view.status === "waiting" && holdsOn(call, ticket) && ticket.id !== call.asked))
-    return;
+  if (!hasEnded(view) && !(view.status === "waiting" && pausesAnew(call, ticket))) return;
   // With no person in between, the count goes on: a loop through a flow that waits must end too.
   const spent = (await tx.tickets.ofRoot(runId)).length > 0 ? NOTHING_SPENT : call.spent;
   const agent = mind.roster.get(call.agent) ? call.agent : record.agent;
