@@ -441,7 +441,7 @@ describe("an agent's file", () => {
       ...pay(log, 'confirm: ({ amount }) => amount > 10, approvers: "manager"'),
       "tools/tell.js": log.tool('run: () => note("told")'),
       ...assistant({ tools: ["clerk", "tell"] }),
-      "agents/clerk.yaml": { tools: ["pay", "tell"] },
+      "agents/clerk.yaml": { tools: ["pay", "tell", { name: "expense", review: { approvers: "manager" } }] },
       "settle.yaml": {
         name: "settle",
         steps: [
@@ -466,15 +466,18 @@ describe("an agent's file", () => {
     ]);
 
     const settle = async (...script) => {
-      desk.gemini.script(large, ...script);
+      desk.gemini.script(...script);
       const run = (await desk.post("/api/runs", { flow: "settle" }, "employee")).body;
       await desk.decide(run.ticket_id, no);
       return desk.done(run.ticket_id);
     };
-    expect((await settle(say("Paid!"))).result).toContain("rejected by Team Lead. Reason: Too much.");
+    expect((await settle(large, say("Paid!"))).result).toContain("rejected by Team Lead. Reason: Too much.");
     expect(log.lines()).toEqual([]);
-    expect((await settle(call("pay", { amount: 5 }))).status).toBe("approved");
+    expect((await settle(large, call("pay", { amount: 5 }))).status).toBe("approved");
     expect(log.lines()).toEqual(["paid 5", "told"]);
+    // A review's reason is feedback, after which the agent may simply answer.
+    await settle(call("expense", { amount: 50, purpose: "lunch" }), say("I will leave it."));
+    expect(log.lines()).toEqual(["paid 5", "told", "told"]);
   });
 
   test("an agent step reads documents, memory and skills, and is asked again for a typed answer", async () => {
