@@ -36,7 +36,11 @@ const Settings = z.object({
       "must be a host name or an IP address, without a port",
     )
     .default("127.0.0.1"),
-  PUBLIC_URL: url("https://approvals.example.com"),
+  // The console asks for everything from the root, so under a path every link would lead to a blank page.
+  PUBLIC_URL: url("https://approvals.example.com").refine(
+    (value) => !/\/\/.*[/?#]/.test(value ?? ""),
+    "must end with the host name or its port, such as https://approvals.example.com; Countersign cannot be served under a path",
+  ),
   FLOWS_DIR: z.string().default("flows"),
   DATA_DIR: z.string().default("data"),
   DATABASE_URL: shaped(/^postgres(ql)?:\/\//, "must start with postgres://; leave it empty to use SQLite"),
@@ -78,7 +82,9 @@ const Settings = z.object({
     "must be a whole number of days; leave it empty to keep everything",
   ),
   LOG_LEVEL: z
-    .enum(["debug", "info", "warn", "error", "silent"], "must be debug, info, warn, error or silent")
+    .string()
+    .toLowerCase()
+    .pipe(z.enum(["debug", "info", "warn", "error", "silent"], "must be debug, info, warn, error or silent"))
     .default("info"),
 });
 

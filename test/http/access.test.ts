@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { parseConfig } from "../../src/config.js";
 import { signInLink } from "../../src/people/sign-in.js";
 import { lendToken } from "../../src/people/tokens.js";
 import { PEOPLE, writeFiles } from "../support/app.js";
@@ -214,4 +215,14 @@ test("the 121st new request of a minute is refused, while reading, deciding and 
   desk.clock.now = running;
   await desk.advance(60_000);
   expect((await start("lead")).status).toBe(200);
+});
+
+test("a PUBLIC_URL with a path, under which the console could not load, stops start-up", () => {
+  expect(() => parseConfig({ PUBLIC_URL: "https://example.com/approvals" })).toThrow(
+    /PUBLIC_URL.*under a path/,
+  );
+  expect(parseConfig({ PUBLIC_URL: "https://example.com:8443/", LOG_LEVEL: "WARN" })).toMatchObject({
+    publicUrl: "https://example.com:8443",
+    logLevel: "warn",
+  });
 });
