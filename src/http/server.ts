@@ -1,5 +1,5 @@
 import type { RequestListener } from "node:http";
-import express, { type Router } from "express";
+import express, { type Request, type Router } from "express";
 import type { Planner } from "../agent/planner/index.js";
 import type { Agents } from "../agent/types.js";
 import type { Core } from "../core.js";
@@ -86,6 +86,7 @@ export function createHttpApp(deps: HttpDeps, options: HttpOptions = {}): HttpAp
     ...operationRoutes(deps, () => routes),
   ];
 
+  const web = webApp();
   const app = express().disable("x-powered-by").disable("etag");
   app.use(securityHeaders(deps.config), (req, res, next) => {
     // A busy service is still alive, and must not be restarted for it.
@@ -99,7 +100,7 @@ export function createHttpApp(deps: HttpDeps, options: HttpOptions = {}): HttpAp
   app.use((req, _res, next) => {
     checkSource(deps.config, req);
     next();
-  }, webApp());
+  }, web.pages);
   for (const path of new Set(routes.map((route) => route.path))) {
     const allowed = routes.flatMap((route) => (route.path === path ? route.method : [])).join(", ");
     app.all(path, (req, res) => {
@@ -107,7 +108,7 @@ export function createHttpApp(deps: HttpDeps, options: HttpOptions = {}): HttpAp
       res.status(405).set("Allow", allowed).json({ detail, code: "wrong_method" });
     });
   }
-  app.use((req) => {
+  app.use(web.lost, (req: Request) => {
     const message = `There is no route ${req.method} ${quoted(req.path)}. /openapi.json lists them all.`;
     throw new CountersignError("not_found", "unknown_route", message);
   });
