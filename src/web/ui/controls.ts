@@ -1,6 +1,7 @@
 import type { Fields, JsonSchema } from "../../flow/types.js";
 import type { Json, JsonObject } from "../../json.js";
 import { readAmount } from "../../text/amounts.js";
+import { currenciesOf, pickCurrency } from "../../text/currencies.js";
 import { humanize } from "../../text/humanize.js";
 import { plain } from "../lib/format.js";
 
@@ -85,8 +86,18 @@ export function toText({ kind }: Control, value: Json | undefined): string {
   return new Date(at.getTime() - at.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
 }
 
-/** The value that was typed, or undefined for none. Throws what to tell the person. The service checks the rest. */
-export function fromText(control: Control, typed: string): Json | undefined {
+/** "eur", "euros" and "€" as EUR, where the field's default or example shows that it takes such codes. */
+export function currencyCode({ schema }: Control, text: string): string {
+  const usual = schema.default ?? (Array.isArray(schema.examples) ? schema.examples[0] : undefined);
+  const takesCodes = typeof usual === "string" && /^[A-Z]{3}$/.test(usual);
+  return (takesCodes && pickCurrency(currenciesOf(text.trim()), usual)) || text.trim();
+}
+
+/**
+ * The value that was typed, or undefined for none. Throws what to tell the person. The service checks
+ * the rest. `currency` is the one that the form's amounts are in.
+ */
+export function fromText(control: Control, typed: string, currency?: string): Json | undefined {
   const text = typed.trim();
   if (control.kind === "switch") return text === "true";
   if (!text) {
@@ -95,7 +106,7 @@ export function fromText(control: Control, typed: string): Json | undefined {
   }
   switch (control.kind) {
     case "number":
-      return readNumber(text);
+      return readNumber(text, currency);
     case "moment":
       return new Date(text).toISOString();
     case "choice":
@@ -105,16 +116,21 @@ export function fromText(control: Control, typed: string): Json | undefined {
     case "json":
       return readJson(text, control.schema);
     default:
-      return text;
+      return control.path.at(-1) === "currency" ? currencyCode(control, text) : text;
   }
 }
 
-function readNumber(text: string): number {
+function readNumber(text: string, currency?: string): number {
   const amount = readAmount(text);
   if (!amount.ok) throw new Error(amount.question);
+  if (!amount.currencies.length || amount.currencies.includes(currency?.toUpperCase() ?? ""))
+    return amount.value;
   // Dropping the sign would turn 50 € into 50 of whatever the currency field says.
-  if (amount.currencies.length) throw new Error("Write the number alone, without a currency.");
-  return amount.value;
+  throw new Error(
+    currency
+      ? `The currency is ${currency}, and this amount is in another. Make the two agree.`
+      : "Write the number alone, without a currency.",
+  );
 }
 
 function readJson(text: string, schema: JsonSchema): Json {

@@ -6,7 +6,7 @@ import { ApiError } from "../lib/api.js";
 import { plain } from "../lib/format.js";
 import { useAction } from "../lib/resource.js";
 import { Button } from "./button.js";
-import { asObject, type Control, controlsOf, fromText, optionsOf, toText } from "./controls.js";
+import { asObject, type Control, controlsOf, currencyCode, fromText, optionsOf, toText } from "./controls.js";
 import { Problem } from "./states.js";
 
 export interface FormState {
@@ -23,10 +23,18 @@ const keyOf = (control: Control) => control.path.join(".");
 export function useForm(fields: Fields, first: JsonObject = {}): FormState {
   const [typed, setTyped] = useState(new Map<string, string>());
   const controls = controlsOf(fields);
-  const given = ({ path }: Control) =>
+  const given = ({ path }: Pick<Control, "path">) =>
     path.reduce<Json | undefined>((at, name) => asObject(at)?.[name], first);
   const text = (control: Control) =>
     typed.get(keyOf(control)) ?? toText(control, given(control) ?? control.schema.default);
+
+  // An edit may show the amount alone, with the currency among the values that stay.
+  const currencyBeside = ({ path }: Control): string | undefined => {
+    const beside = [...path.slice(0, -1), "currency"];
+    const control = controls.find((each) => keyOf(each) === beside.join("."));
+    const value = control ? currencyCode(control, text(control)) : given({ path: beside });
+    return typeof value === "string" ? value : undefined;
+  };
 
   const read = (lenient = false) => {
     const values = structuredClone(first);
@@ -35,7 +43,7 @@ export function useForm(fields: Fields, first: JsonObject = {}): FormState {
       // What was not touched goes back exactly as it came, not through its text form.
       if (!typed.has(keyOf(control)) && given(control) !== undefined) continue;
       try {
-        put(values, control.path, fromText(control, text(control)));
+        put(values, control.path, fromText(control, text(control), currencyBeside(control)));
       } catch (error) {
         problems[keyOf(control)] = (error as Error).message;
       }
