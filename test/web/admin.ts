@@ -71,6 +71,7 @@ export function adminStories() {
 
       await follow(page, "Runs");
       await follow(page, "Expense");
+      await see(panel(page, "Summary"), "$200.00");
       await press(page, "Cancel run");
       await press(page, "Cancel the run");
       await see(panel(page, "Summary"), "Cancelled");
@@ -119,9 +120,11 @@ export function adminStories() {
     await checkPage(page);
 
     await follow(page, "Who would be asked?");
-    await field(page, "Requester").selectOption("employee");
     await field(page, "Amount").fill("6000");
     await field(page, "Purpose").fill("a stand");
+    await press(page, "Find out");
+    await expect.poll(() => page.getByText("Nobody can decide this").count()).toBe(1);
+    await field(page, "Requester").selectOption("employee");
     await press(page, "Find out");
     await expect
       .poll(() => panel(page, "Who would be asked").getByRole("listitem").allInnerTexts())
@@ -149,15 +152,15 @@ export function adminStories() {
     await expect.poll(() => field(page, "When").getAttribute("aria-invalid")).toBe("true");
     await field(page, "When").fill("0 9 1 * *");
     await press(page, "Save");
-    await expect.poll(() => panel(page, "0 9 1 * *").locator("time").count()).toBe(5);
+    await expect.poll(() => panel(page, "Day 1 of each month at 9:00").locator("time").count()).toBe(5);
     await press(page, "Edit");
-    await field(page, "When").fill("0 9 2 * *");
+    await field(page, "When").fill("30 9 * * mon");
     await press(page, "Save");
-    await press(panel(page, "0 9 2 * *"), "Pause");
+    await press(panel(page, "Every Monday at 9:30"), "Pause");
     await button(page, "Resume").waitFor();
     await checkPage(page);
     expect(await desk.app.triggers.schedules.list(as("cfo"))).toMatchObject([
-      { cron: "0 9 2 * *", paused: true, inputs: { amount: 40 } },
+      { cron: "30 9 * * mon", paused: true, inputs: { amount: 40 } },
     ]);
   });
 
@@ -202,7 +205,7 @@ export function adminStories() {
       await see(page, "PAYROLL_KEY");
       await follow(page, "Ledgers");
       await see(page.locator("tbody tr").first(), "EUR");
-      await see(row(page, "EUR"), "150");
+      await see(row(page, "EUR"), "€150.00");
       expect((await downloaded(page, "Export CSV")).trim().split("\r\n")).toHaveLength(4);
 
       await follow(page, "Audit log");

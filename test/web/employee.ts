@@ -56,9 +56,10 @@ export function employeeStories() {
     await see(chip(page, "bad"), /Rejected by finance/i);
   });
 
-  test("finds that every example starts a run of a bundled flow", async () => {
+  test("is led back from a wrong address, and finds that every example starts a run", async () => {
     const desk = await testService();
-    const page = await visit(desk, "/");
+    const page = await visit(desk, "/inbx", { expected: /status of 404/ });
+    await follow(page, "Go to the chat");
     const examples = page.getByRole("list", { name: "Examples" }).getByRole("button");
     await examples.first().waitFor();
     const prompts = await examples.allInnerTexts();
@@ -68,6 +69,8 @@ export function employeeStories() {
     expect(runs.map((run) => run.status)).toEqual(
       prompts.map(() => expect.stringMatching(/waiting|completed/)),
     );
+    await say(page, "What can you do?");
+    await see(page.getByRole("log").getByRole("listitem"), /^"Reimburse \$200/);
   });
 
   test.each(MODES)("in %s mode, sends a receipt, answers a question and hears the outcome", async (mode) => {
@@ -118,14 +121,19 @@ export function employeeStories() {
     await see(await errorAt("Amount"), "could mean 1200 or 1.2");
     await see(await errorAt("Purpose"), "Fill this in.");
 
-    await field(page, "Amount").fill("1.200,50");
+    await field(page, "Amount").fill("1.200,50 €");
     await field(page, "Purpose").fill("a stand");
-    await field(page, "Currency").fill("euros");
+    await press(page, "Send request");
+    await see(await errorAt("Amount"), "The currency is USD");
+
+    await field(page, "Amount").fill("1.200,50");
+    await field(page, "Currency").fill("shells");
     await press(page, "Send request");
     await (await errorAt("Currency")).getByRole("alert").waitFor();
     expect(await field(page, "Amount").inputValue()).toBe("1.200,50");
     await checkPage(page);
-    await field(page, "Currency").fill("EUR");
+    await field(page, "Amount").fill("1.200,50 €");
+    await field(page, "Currency").fill("eur");
     await press(page, "Send request");
 
     await see(page, "€1,200.50");

@@ -45,6 +45,14 @@ steps: [{ id: last, set: "\${{ inputs.size }}" }]
 `,
 };
 
+const OUTAGE = `
+name: outage
+inputs: { from: { type: string, format: date-time }, label: { type: string } }
+steps:
+  - { id: gate, approval: { title: Outage } }
+  - { id: check, action: assert.equals, with: { expected: 1, actual: 2 } }
+`;
+
 export function managerStories() {
   test.each(MODES)("in %s mode, views a receipt, edits, asks and gives a reason", async (mode) => {
     const desk = await company({ mode });
@@ -60,6 +68,8 @@ export function managerStories() {
     await desk.start("expense", { amount: 400, purpose: "hotel" }, { attachments: [receipt.id] });
     const dinner = await desk.claim(150, "dinner");
 
+    if (mode === "secure") await press(page, "Filters");
+    await field(page, "Kind").waitFor();
     await press(card(page, "hotel"), /hotel\.png/);
     await expect
       .poll(() =>
@@ -74,7 +84,7 @@ export function managerStories() {
     await field(page, "Amount").fill("900");
     await press(card(page, "hotel"), "Approve");
     await see(card(page, "hotel").getByRole("alert"), "can only be lowered");
-    await field(page, "Amount").fill("320");
+    await field(page, "Amount").fill("$320");
     await see(page.getByRole("region", { name: "Before and after" }).locator("del"), "400");
     await see(page.getByRole("region", { name: "Before and after" }).locator("ins"), "320");
     await checkPage(page);
@@ -135,6 +145,17 @@ export function managerStories() {
     const page = await visit(desk, `/requests/${run.ticketId}`, { person: "controller" });
     await button(page.getByRole("article").first(), "Approve").waitFor();
     await see(page.getByRole("article").last(), "Approved by Team Lead");
+  });
+
+  test("reads a time in their own zone, and is told when what they approved then fails", async () => {
+    const desk = await company({ files: { "outage.yaml": OUTAGE } });
+    await desk.start("outage", { from: "2031-01-05T09:00:00Z", label: "2031-01-05T09:00:00Z" });
+    const page = await visit(desk, "/inbox");
+    await expect
+      .poll(() => page.getByRole("definition").allInnerTexts())
+      .toEqual([expect.stringContaining("5 Jan 2031, 18:00"), "2031-01-05T09:00:00Z"]);
+    await press(page, "Approve");
+    await see(page.locator("article.bad"), "The request then failed");
   });
 
   test("searches, uses the keyboard, decides several at once and sets a stand-in", async () => {

@@ -1,3 +1,4 @@
+import { formatMoney, isMoney } from "../../approvals/format.js";
 import type { SnakeKeys } from "../../http/wire.js";
 import type { LedgerEntry } from "../../store/types.js";
 import { humanize } from "../../text/humanize.js";
@@ -60,7 +61,10 @@ function Entries({ path }: { path: string }) {
   };
   const recorded = names.map((name) => [
     humanize(name) in own ? `entry.${name}` : humanize(name),
-    ({ entry }: Entry) => brief(entry[name]) || undefined,
+    ({ entry }: Entry) =>
+      isMoney(name, undefined, entry)
+        ? formatMoney(Number(entry[name]), entry.currency)
+        : brief(entry[name]) || undefined,
   ]);
   return (
     <Loaded from={list}>

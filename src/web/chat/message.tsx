@@ -6,6 +6,7 @@ import type { Message } from "../lib/wire.js";
 import { awaitsReply } from "../tickets/actions.js";
 import { Attachments } from "../tickets/attachments.js";
 import { TicketCard } from "../tickets/card.js";
+import { fieldsOf } from "../tickets/fields.js";
 import { describe, ReviewAs, useProgress } from "../tickets/progress.js";
 import { Icon } from "../ui/icon.js";
 import { lazy } from "../ui/lazy.js";
@@ -18,9 +19,28 @@ const TICKET_ID = / Ticket: t_\w+$/gm;
 const Literal = ({ text }: { text: string }) => <p class="literal">{text}</p>;
 const Markdown = lazy(async () => (await import("../ui/markdown.js")).Markdown, Literal);
 
+/** The bot's own lists get room between their items, or on a phone they run together. */
+function Plain({ text }: { text: string }) {
+  const [lead = "", ...items] = text.split("\n- ");
+  return (
+    <div class="markdown">
+      <Literal text={lead} />
+      {items.length > 0 && (
+        <ul>
+          {items.map((item, index) => (
+            <li key={index} class="literal">
+              {item}
+            </li>
+          ))}
+        </ul>
+      )}
+    </div>
+  );
+}
+
 /** Only a model writes Markdown. Without one, a reply quotes the requester and must stay as it is. */
 function Words({ text }: { text: string }) {
-  return useSession().model ? <Markdown text={text} /> : <Literal text={text} />;
+  return useSession().model ? <Markdown text={text} /> : <Plain text={text} />;
 }
 
 export function Said({ text, files, at }: { text: string; files: Attachment[]; at?: number }) {
@@ -91,19 +111,23 @@ function RequestChip({ ticketId, onMoved }: { ticketId: string; onMoved(): void 
   const { tone, text } = progress
     ? describe(progress)
     : ({ tone: "neutral", text: error?.message ?? "Checking…" } as const);
-  const card =
-    progress?.tickets.findLast((ticket) => ticket.kind === "approval")?.card ?? progress?.tickets[0]?.card;
+  const about = progress?.tickets.findLast((ticket) => ticket.kind === "approval") ?? progress?.tickets[0];
   const mine = progress?.tickets.filter((ticket) => ticket.can_decide || awaitsReply(ticket, id)) ?? [];
 
   return (
     <div class={`request ${tone}`}>
       <div class="request-state">
-        <Icon name={TONE_ICONS[tone]} />
+        <Icon name={progress ? TONE_ICONS[tone] : "clock"} />
         <div class="grow">
           <p role="status">{text}</p>
-          {card && !mine.length && (
+          {about && !mine.length && (
             <p class="fine">
-              {[card.title, ...card.fields.slice(0, 2).map((field) => field.value)].join(" · ")}
+              {[
+                about.card.title,
+                ...fieldsOf(about)
+                  .slice(0, 2)
+                  .map((field) => field.value),
+              ].join(" · ")}
             </p>
           )}
         </div>

@@ -45,6 +45,7 @@ export function Preview({ flow }: { flow: Flow }) {
 
 function Stages({ forecast: { tickets, status, note } }: { forecast: Forecast }) {
   const sure = status === "completed";
+  const saidAbove = tickets.some(({ problem }) => problem && problem === note);
   return (
     <>
       {sure && !tickets.length && <Notice tone="good">Nobody. This would go straight through.</Notice>}
@@ -62,7 +63,7 @@ function Stages({ forecast: { tickets, status, note } }: { forecast: Forecast })
           );
         })}
       </ol>
-      {(note || !sure) && (
+      {(note || !sure) && !saidAbove && (
         <Notice tone="waiting" icon="alert">
           {note ?? `The run would end as ${status}.`}
         </Notice>

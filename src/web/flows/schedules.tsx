@@ -15,6 +15,7 @@ import { Form } from "../ui/form.js";
 import { Fact, Panel, Status } from "../ui/page.js";
 import { Empty, Loaded, Notice, Problem } from "../ui/states.js";
 import { Time } from "../ui/time.js";
+import { cronInWords } from "./cron.js";
 import { inputsField } from "./inputs.js";
 
 export function Schedules({ flow }: { flow: Flow }) {
@@ -76,7 +77,7 @@ function Entry({ flow, schedule, onEdit, onChange }: EntryProps) {
   const toggle = () => run(() => send("PATCH", path, { body: { paused: !paused } }).then(onChange));
   return (
     <Panel
-      title={<code>{schedule.cron}</code>}
+      title={cronInWords(schedule.cron) ?? <code>{schedule.cron}</code>}
       aside={<Status status={paused ? "paused" : "active"} tone={paused ? "neutral" : "good"} />}
     >
       <dl class="facts">
@@ -143,7 +144,9 @@ function Editor({ flow, schedule, onClose }: { flow: Flow; schedule?: Schedule; 
     cron: {
       type: "string",
       title: "When",
-      description: "0 9 * * 1 is Mondays at 9:00. In cron's order: minute, hour, day, month, weekday.",
+      description:
+        "In cron's order: minute, hour, day, month, weekday. 0 9 * * MON is Mondays at 9:00, and 0 9 1 * * the first of each month.",
+      examples: ["0 9 * * MON"],
     },
     timezone: { type: "string", title: "Time zone" },
     missed: {

@@ -5,6 +5,7 @@ import { plain } from "../lib/format.js";
 import { announce } from "../lib/live.js";
 import type { Ticket } from "../lib/wire.js";
 import { REASON } from "../tickets/actions.js";
+import { fieldsOf } from "../tickets/fields.js";
 import { sendDecision } from "../tickets/use-decision.js";
 import { Values } from "../tickets/values.js";
 import { Button } from "../ui/button.js";
@@ -65,12 +66,12 @@ export function Bulk({ chosen, all, onChoose, onDecided }: Props) {
           title={`${humanize(batch.decision)} ${counted(batch.tickets.length, "request")}?`}
           onClose={() => setBatch(undefined)}
         >
-          {batch.tickets.map(({ ticket_id, card }) => (
-            <div key={ticket_id} class="stack tight">
+          {batch.tickets.map((ticket) => (
+            <div key={ticket.ticket_id} class="stack tight">
               <h3>
-                {card.title} from {card.requester}
+                {ticket.card.title} from {ticket.card.requester}
               </h3>
-              <Values fields={card.fields} />
+              <Values fields={fieldsOf(ticket)} />
             </div>
           ))}
           <Form

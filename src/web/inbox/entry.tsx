@@ -4,6 +4,7 @@ import { useGet } from "../lib/resource.js";
 import { goAs, nameOf, useSession } from "../lib/session.js";
 import type { Ticket } from "../lib/wire.js";
 import { TicketCard } from "../tickets/card.js";
+import { fieldsOf } from "../tickets/fields.js";
 import { describe, ReviewAs, useProgress } from "../tickets/progress.js";
 import { Button } from "../ui/button.js";
 import { Icon } from "../ui/icon.js";
@@ -36,21 +37,26 @@ function Decided({ ticket }: { ticket: Ticket }) {
     if (document.activeElement === document.body) self.current?.focus({ preventScroll: true });
   }, []);
   const waits = progress?.tickets.some((each) => each.status === "open");
-  const outcome = progress && describe(progress);
+  const failed = progress?.outcome === "failed";
 
   return (
-    <article class={`panel decided ${did === "rejected" ? "bad" : "good"}`} tabIndex={-1} ref={self}>
+    <article
+      class={`panel decided ${failed || did === "rejected" ? "bad" : "good"}`}
+      tabIndex={-1}
+      ref={self}
+    >
       <span class="decided-mark">
-        <Icon name={did === "rejected" ? "cross" : "check"} />
+        <Icon name={failed ? "alert" : did === "rejected" ? "cross" : "check"} />
       </span>
       <div class="decided-text" role="status">
         <p class="strong">
           You {did} <a href={`/requests/${ticket.ticket_id}`}>{card.title}</a>
         </p>
         <p class="fine">
-          {[card.requester, card.fields[0]?.value.slice(0, 60)].filter(Boolean).join(" · ")}
-          {(waits || progress?.outcome === "failed") && <strong> · {outcome?.text}</strong>}
+          {[card.requester, fieldsOf(ticket)[0]?.value.slice(0, 60)].filter(Boolean).join(" · ")}
         </p>
+        {progress && waits && <p class="fine strong">{describe(progress).text}</p>}
+        {failed && <p class="decided-failure">The request then failed. Open it to see why.</p>}
       </div>
       {progress && <ReviewAs tickets={progress.tickets} />}
       {local && progress && !waits && requester !== id && cast.some((player) => player.id === requester) && (

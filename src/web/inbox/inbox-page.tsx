@@ -6,6 +6,7 @@ import { useQuery, withQuery } from "../lib/router.js";
 import { useSession } from "../lib/session.js";
 import type { Ticket, TicketPage } from "../lib/wire.js";
 import { ReviewAs } from "../tickets/progress.js";
+import { Button, classes } from "../ui/button.js";
 import { Filter, Page } from "../ui/page.js";
 import { Search } from "../ui/search.js";
 import { Empty, Loaded, NoMatch } from "../ui/states.js";
@@ -25,6 +26,9 @@ export function InboxPage() {
   const path = withQuery("/api/tickets?limit=25", { flow, kind, search });
   const list = usePaged<Ticket>(path, "tickets", { live: true });
   const flows = useFlows();
+  // On a phone the filters would push the first card's buttons out of sight. One that is set always shows.
+  const [asked, setAsked] = useState(false);
+  const unfolded = asked || Boolean(flow || kind);
   const waiting = list.data?.length
     ? `${list.more ? "Over " : ""}${counted(list.data.length, "request")}`
     : "Requests";
@@ -41,8 +45,11 @@ export function InboxPage() {
         </>
       }
     >
-      <search class="row filters">
+      <search class={classes("row filters folding", !unfolded && "folded")}>
         <Search value={search} onChange={setSearch} />
+        {!flow && !kind && (
+          <Button icon="filter" label="Filters" expanded={unfolded} onClick={() => setAsked(!asked)} />
+        )}
         <Filter
           label="Flow"
           all="All flows"

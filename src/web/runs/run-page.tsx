@@ -1,9 +1,14 @@
+import { formatFields } from "../../approvals/format.js";
+import type { Fields } from "../../flow/types.js";
 import { humanize } from "../../text/humanize.js";
 import { get } from "../lib/api.js";
-import { duration } from "../lib/format.js";
+import { useFlows } from "../lib/flows.js";
+import { duration, READER_ZONE } from "../lib/format.js";
 import { useLoad } from "../lib/resource.js";
 import type { Run, Step } from "../lib/wire.js";
 import { Attachments } from "../tickets/attachments.js";
+import { Values } from "../tickets/values.js";
+import { asObject } from "../ui/controls.js";
 import { Data } from "../ui/data.js";
 import { Diagram } from "../ui/diagram.js";
 import { Actor, Fact, Page, Panel, Status } from "../ui/page.js";
@@ -13,6 +18,8 @@ import { History } from "./history.js";
 import { RunControls } from "./run-controls.js";
 import { hasEnded } from "./status.js";
 import { Steps } from "./steps.js";
+
+const MOST_NAMED = 30;
 
 interface Detail {
   run: Run;
@@ -42,6 +49,7 @@ export function RunPage({ id }: { id: string }) {
 
 function RunDetail({ run, steps, rootId }: Detail) {
   const ticketId = run.ticket_id ?? steps.findLast((step) => step.ticket_id)?.ticket_id;
+  const flow = useFlows().data?.flows.find(({ name }) => name === run.flow);
   const said = run.result ?? run.reply;
   return (
     <Page
@@ -95,8 +103,8 @@ function RunDetail({ run, steps, rootId }: Detail) {
               </Fact>
             </dl>
             <Attachments files={run.attachments} runId={run.run_id} />
-            <Data title="Inputs" value={run.inputs} />
-            <Data title="Outputs" value={run.outputs} />
+            <Named title="Inputs" values={run.inputs} fields={flow?.inputs} />
+            <Named title="Outputs" values={run.outputs} />
           </Panel>
           <Steps steps={steps} />
         </div>
@@ -110,6 +118,19 @@ function RunDetail({ run, steps, rootId }: Detail) {
         </div>
       </div>
     </Page>
+  );
+}
+
+/** As a card shows them. Each step, and the history, has the JSON. */
+function Named({ title, values, fields }: { title: string; values: unknown; fields?: Fields }) {
+  const named = asObject(values);
+  const count = Object.keys(named ?? {}).length;
+  if (!named || !count || count > MOST_NAMED) return <Data title={title} value={values} />;
+  return (
+    <div class="stack tight">
+      <h3>{title}</h3>
+      <Values fields={formatFields(named, fields, READER_ZONE)} />
+    </div>
   );
 }
 

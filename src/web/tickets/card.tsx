@@ -6,6 +6,7 @@ import { Notice, Problem } from "../ui/states.js";
 import { Time } from "../ui/time.js";
 import { Actions, Reply } from "./actions.js";
 import { Attachments } from "./attachments.js";
+import { fieldsOf } from "./fields.js";
 import { useDecision } from "./use-decision.js";
 import { LongText, Values } from "./values.js";
 
@@ -59,7 +60,7 @@ export function TicketCard({ ticket: given, whole, choice, onDecided }: Props) {
           <LongText text={card.prompt} whole={whole} />
         </p>
       )}
-      {card.fields.length > 0 && <Values fields={card.fields} whole={whole} />}
+      {card.fields.length > 0 && <Values fields={fieldsOf(ticket)} whole={whole} />}
       <Attachments files={card.attachments} runId={ticket.root_run_id} />
       {card.thread.map(({ by, text }, index) => (
         <blockquote key={index} class="remark">

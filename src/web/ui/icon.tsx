@@ -8,6 +8,8 @@ const PATHS = {
   check: "M5 12.5l4.5 4.5L19 7",
   cross: "M6 6l12 12M18 6L6 18",
   clock: "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18zM12 7v5l3 2",
+  stop: "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18zM8 12h8",
+  filter: "M4 7h16M7 12h10M10 17h4",
   alert: "M12 4l9 16H3zM12 10v4M12 17v.1",
   send: "M12 19V5M6 11l6-6 6 6",
   next: "M5 12h14M13 6l6 6-6 6",

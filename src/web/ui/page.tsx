@@ -93,7 +93,7 @@ const PLACES: Record<string, string> = {
 export function Actor({ name, channel }: { name: string; channel: string }) {
   return (
     <span>
-      <bdi>{name}</bdi> <span class="fine">{PLACES[channel] ?? `by ${channel}`}</span>
+      <bdi>{name}</bdi> <span class="fine unbroken">{PLACES[channel] ?? `by ${channel}`}</span>
     </span>
   );
 }

@@ -10,7 +10,7 @@ export const TONE_ICONS: Record<Tone, IconName> = {
   good: "check",
   bad: "cross",
   waiting: "clock",
-  neutral: "clock",
+  neutral: "stop",
   info: "next",
 };
 
