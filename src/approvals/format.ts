@@ -79,6 +79,18 @@ export function formatFields(
   });
 }
 
+/** The values that were given, in one line. A bare number, a yes or a no says nothing without its label. */
+export function valuesLine(fields: CardField[], values: JsonObject): string {
+  return fields
+    .filter(({ name }) => values[name] !== "" && values[name] !== null)
+    .map(({ name, label, value }) => {
+      const given = values[name];
+      const bare = typeof given === "boolean" || (typeof given === "number" && value === String(given));
+      return bare ? `${label.toLowerCase()} ${value}` : value;
+    })
+    .join(", ");
+}
+
 export function nameOn(ticket: Pick<Ticket, "names">, id: string): string {
   if (id === ANYONE) return "an approver";
   return oneLine(Object.hasOwn(ticket.names, id) ? (ticket.names[id] as string) : id);

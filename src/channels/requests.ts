@@ -1,9 +1,8 @@
 import { outcomeOf } from "../approvals/ending.js";
-import { awaited, formatFields } from "../approvals/format.js";
-import type { CardField, Ticket } from "../approvals/types.js";
+import { awaited, formatFields, valuesLine } from "../approvals/format.js";
+import type { Ticket } from "../approvals/types.js";
 import type { Core } from "../core.js";
 import type { Run } from "../engine/types.js";
-import type { JsonObject } from "../json.js";
 import { humanize } from "../text/humanize.js";
 import { clip } from "./fit.js";
 import type { Door } from "./identity.js";
@@ -77,18 +76,6 @@ export async function inputsLine({ engine, config }: Core, run: Run): Promise<st
   if (run.version > MOST_EVENTS) return undefined;
   const [{ inputs }, flow] = await Promise.all([engine.view(run.id), engine.definition(run.definition)]);
   return shorten(valuesLine(formatFields(inputs, flow.inputs, config.timeZone), inputs));
-}
-
-/** A bare number, a yes or a no says nothing without its label. */
-function valuesLine(fields: CardField[], values: JsonObject): string {
-  return fields
-    .filter(({ name }) => values[name] !== "" && values[name] !== null)
-    .map(({ name, label, value }) => {
-      const given = values[name];
-      const bare = typeof given === "boolean" || (typeof given === "number" && value === String(given));
-      return bare ? `${label.toLowerCase()} ${value}` : value;
-    })
-    .join(", ");
 }
 
 function shorten(text: string): string {

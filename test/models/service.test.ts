@@ -146,7 +146,7 @@ describe("with no model key", () => {
     await decide(ticket, { decision: "approve", edits: { amount: 10 } });
     await expect
       .poll(async () => (await status(ticket)).result)
-      .toMatch(/was approved by lead.*changed Amount to 10.00.*Recorded €10/);
+      .toMatch(/was approved by lead.*changed Amount to €10.00.*Recorded €10/);
     const { entries } = (await service.get("/api/ledgers/reimbursements", "employee")).body;
     expect(entries).toMatchObject([
       { amount: 50, currency: "USD" },
@@ -177,10 +177,31 @@ describe("with no model key", () => {
     await decide(ticket, { decision: "reject", reason: "No receipt." });
     await expect
       .poll(async () => (await status(ticket)).result)
-      .toMatch(/rejected by lead\. Reason: No receipt\./);
+      .toBe("Your expense request ($200.00, travel, USD) was rejected by lead. Reason: No receipt.");
     await service.restart();
     expect((await chat("1200")).status).toBe("pending_approval");
     expect((await chat("status")).response).toMatch(/Expense \(€1,200.00, a hotel, EUR\) is waiting for/);
+  });
+
+  test("an edit is told in its currency, and a failure after approval is told once", async () => {
+    const flow = {
+      name: "refund",
+      phrases: ["refund {amount}"],
+      inputs: { amount: { type: "number", format: "money" }, currency: { type: "string", default: "USD" } },
+      steps: [
+        { id: "gate", approval: { editable: { amount: "lower" } } },
+        { id: "pay", action: "workflow.fail", with: { reason: "The bank refused." } },
+      ],
+    };
+    const service = await testService({ files: { "refund.yaml": flow } });
+    const { ticket_id } = (await service.post("/chat", { session_id: "s", message: "refund 90" })).body;
+    const decision = { decision: "approve", edits: { amount: 80 } };
+    await service.post(`/api/tickets/${ticket_id}/decision`, decision, "lead");
+    await expect
+      .poll(async () => (await service.get(`/status/${ticket_id}`)).body.result)
+      .toBe(
+        "Your refund request ($80.00, USD) failed: The bank refused. The approver changed Amount to $80.00.",
+      );
   });
 
   test("a repeat points to the open ticket, can be insisted on, and either can be cancelled", async () => {

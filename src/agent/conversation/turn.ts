@@ -4,6 +4,7 @@ import type { JsonObject } from "../../json.js";
 import { LIMITS } from "../../limits.js";
 import type { Tx } from "../../store/types.js";
 import { ASK_PERSON } from "../built-in.js";
+import { PATTERNS } from "../models/patterns/index.js";
 import { hasEnded, plainly, readEnded } from "../outcome.js";
 import { type Mind, NOTHING_SPENT, type Thought } from "../think.js";
 import type { EntryBody, TurnError } from "../types.js";
@@ -208,6 +209,8 @@ export async function takeThought(mind: Mind, editing: Editing, thought: Thought
   record.modelDown = false;
   turn.spent = thought.spent;
   if (thought.calls.length === 0) {
+    // The matcher's words are our own, so a failure needs no second telling.
+    if (thought.said.model === PATTERNS) for (const run of turn.untold) run.failed = false;
     const key = mind.roster.get(turn.agent)?.output_key;
     const stateDelta = key ? { [key]: thought.value ?? thought.text } : undefined;
     return endTurn(mind, editing, { from: "model", text: thought.text }, stateDelta);

@@ -60,6 +60,12 @@ export class Dialogue {
   private readonly fieldsOf: FieldsOf = (tool, values) =>
     formatFields(isObject(values) ? values : {}, this.flow(tool)?.flow.inputs, this.when.timeZone);
 
+  /** What a call's run started with: in the flow's order, and with its defaults. */
+  private inputsOf(tool: string, args: JsonObject = {}): JsonObject {
+    const fields = Object.entries(this.flow(tool)?.flow.inputs ?? {});
+    return Object.fromEntries(fields.map(([name, field]) => [name, args[name] ?? field.default ?? null]));
+  }
+
   private list(requests: JsonObject[]): string {
     return listRequests(requests, this.fieldsOf);
   }
@@ -170,9 +176,10 @@ export class Dialogue {
     const list = responses.find(({ name, response }) => name === LIST && !response.error);
     if (list) return this.listed(list.response);
     const say = responses
-      .map(({ name, response }) =>
-        describeResponse(name === CANCEL ? undefined : name, response, this.fieldsOf),
-      )
+      .map(({ id, name, response }) => {
+        const inputs = this.inputsOf(name, calls.find((call) => call.id === id)?.args);
+        return describeResponse(name === CANCEL ? undefined : name, inputs, response, this.fieldsOf);
+      })
       .join("\n");
     const repeated = responses.find(({ response }) => response.duplicate === true);
     const call = calls.find(({ id }) => id === repeated?.id);

@@ -1,3 +1,4 @@
+import { valuesLine } from "../../../approvals/format.js";
 import type { CardField } from "../../../approvals/types.js";
 import type { FlowDefinition } from "../../../flow/types.js";
 import { isObject, type Json, type JsonObject } from "../../../json.js";
@@ -9,6 +10,11 @@ export type FieldsOf = (tool: string | undefined, values: Json | undefined) => C
 const textIn = (value: Json | undefined): string =>
   typeof value === "string" ? value : isObject(value) ? textIn(value.message) : "";
 const valuesIn = (value: Json | undefined): string => (isObject(value) ? listValues(value) : "");
+
+function bracketed(tool: string | undefined, values: Json | undefined, fieldsOf: FieldsOf): string {
+  const line = isObject(values) ? valuesLine(fieldsOf(tool, values), values) : "";
+  return line && ` (${line})`;
+}
 
 /** A flow's first phrase, filled from its inputs' examples. */
 export function examplePhrase({
@@ -41,8 +47,7 @@ export function help(tools: FlowTool[], understood: boolean): string {
 export function listRequests(requests: JsonObject[], fieldsOf: FieldsOf): string {
   return requests
     .map(({ flow, inputs, waiting_for: who, ticketId, runId }, index) => {
-      const values = fieldsOf(textIn(flow), inputs).map(({ value }) => value);
-      const what = `${humanize(textIn(flow))}${values.length > 0 ? ` (${values.join(", ")})` : ""}`;
+      const what = humanize(textIn(flow)) + bracketed(textIn(flow), inputs, fieldsOf);
       return `${index + 1}. ${what} is waiting for ${textIn(who)}. Ticket: ${textIn(ticketId ?? runId)}`;
     })
     .join("\n");
@@ -76,12 +81,26 @@ function headline(what: string, response: JsonObject): string {
 }
 
 /** A function response in plain words. */
-export function describeResponse(tool: string | undefined, response: JsonObject, fieldsOf: FieldsOf): string {
+export function describeResponse(
+  tool: string | undefined,
+  inputs: JsonObject,
+  response: JsonObject,
+  fieldsOf: FieldsOf,
+): string {
   const { approver_feedback: feedback, edits, reply, status } = response;
-  const changes = fieldsOf(tool, edits).map((field) => `${field.label} to ${field.value}`);
+  const edited = isObject(edits) ? edits : {};
+  const values = { ...inputs, ...edited };
+  const changes = fieldsOf(tool, values)
+    .filter(({ name }) => Object.hasOwn(edited, name))
+    .map((field) => `${field.label} to ${field.value}`);
   const wentThrough = status === "approved" || status === "completed" || status === undefined;
+  // A refusal may come days later, and has no reply to say which request it was.
+  const which = wentThrough || status === "pending" ? "" : bracketed(tool, values, fieldsOf);
   return [
-    headline(tool ? `Your ${label(tool).replace(/^request /, "")} request` : "Your request", response),
+    headline(
+      tool ? `Your ${label(tool).replace(/^request /, "")} request${which}` : "Your request",
+      response,
+    ),
     changes.length > 0 && `The approver changed ${changes.join(" and ")}.`,
     wentThrough && textIn(reply),
     textIn(feedback) && `${status === "rejected" ? "Reason" : "Note"}: ${textIn(feedback)}`,
