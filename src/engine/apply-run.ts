@@ -46,7 +46,7 @@ export function applyToRun(state: RunState, event: RunLevelEvent): void {
       resume(state, event);
       break;
     case "run_forked":
-      detach(state);
+      detach(state, event.edited);
       state.deadline = event.deadline;
       break;
     case "run_restored":
@@ -103,13 +103,17 @@ function resume(state: RunState, event: Omit<EventOf<"run_resumed">, "at">): voi
   if (state.recheck) reopenBlock(state, state.recheck);
 }
 
-/** A fork shares no ticket, effect or child run with its original, and none of the answers in hand. */
-function detach(state: RunState): void {
+/**
+ * A fork shares no ticket, effect or child run with its original, and none of the answers in hand.
+ * With `edited` inputs, it also drops what unfinished steps recorded from the old ones.
+ */
+function detach(state: RunState, edited = false): void {
   state.overdueTicket = undefined;
   for (const node of state.nodes.values()) {
     if (node.phase === "ended" && !node.broken) continue;
     node.child = node.settled = undefined;
-    for (const key of node.memo?.keys() ?? []) if (!key.startsWith("record:")) node.memo?.delete(key);
+    for (const key of node.memo?.keys() ?? [])
+      if (edited || !key.startsWith("record:")) node.memo?.delete(key);
     if (node.phase !== "active") continue;
     node.ticket = undefined;
     const paused = node.wakeAt !== undefined || node.result || node.stopping;

@@ -41,7 +41,7 @@ export type RunLevelEvent =
   | { type: "hooks_stopped"; by?: string; reason?: string }
   | { type: "run_ended"; status: Ending; outputs?: JsonObject; reply?: string; error?: StepFailure }
   | { type: "run_resumed"; by?: string; skip?: string; output?: Json; deadline?: number }
-  | { type: "run_forked"; from: string; by: string; deadline?: number }
+  | { type: "run_forked"; from: string; by: string; deadline?: number; edited?: true }
   | { type: "run_restored" }
   | { type: "gates_reopened"; gates: PastGate[] }
   | { type: "state_edited"; by: string; inputs?: JsonObject; vars?: JsonObject; outputs?: JsonObject }

@@ -50,6 +50,7 @@ export async function fork(
         from: runId,
         by: actor.id,
         deadline: session.freshDeadline(live),
+        edited: edit && true,
       });
       await reopenGates(session, live, actor.id, edit);
       audit(session, live, "fork", actor, { from: runId, at: length });

@@ -513,7 +513,27 @@ describe("breakpoints and forks", () => {
     expect(await desk.app.engine.events(original.runId)).toEqual(history);
   });
 
-  test("nor on an approval given in a child flow", async () => {
+  test("a fork keeps what a waiting action had recorded, unless it changes the inputs", async () => {
+    const desk = await company({
+      ...payment(),
+      steps: [call("pay", {}, { amount: "${{ inputs.amount }}" })],
+    });
+    let priced = 0;
+    desk.behaviour.pay = async ({ amount }, context) => {
+      const total = await context.record("price", () => ({ sum: amount * 10, nth: ++priced }));
+      await context.ask({ kind: "confirmation", title: "Pay?", approvers: ["lead"], values: total });
+      return total;
+    };
+    const { runId } = await desk.start({ amount: 1 });
+    const forked = async (inputs) => {
+      const fork = await desk.app.engine.settled(await desk.app.engine.fork(runId, { inputs }, as("cfo")));
+      return (await desk.decide(fork, "lead")).steps.pay.output;
+    };
+    expect(await forked({})).toEqual({ sum: 10, nth: 1 });
+    expect(await forked({ amount: 9 })).toEqual({ sum: 90, nth: 2 });
+  });
+
+  test("a fork never pays on an approval given in a child flow", async () => {
     const desk = await company([
       { name: "outer", steps: [{ id: "c", flow: "inner" }, call("pay")] },
       { name: "inner", steps: [gate("g", { approvers: "controller" })] },
