@@ -95,8 +95,11 @@ function describe({ keyword, params, data, parentSchema, message }: ErrorObject)
       return `must be ${spelt(params.allowedValue)}`;
     case "format":
       return `must be ${FORMAT_EXAMPLES[params.format] ?? `a valid ${params.format}`}`;
-    case "pattern":
-      return `must match the pattern ${params.pattern}`;
+    case "pattern": {
+      const example = parentSchema?.examples?.[0] ?? parentSchema?.default;
+      const like = example ? `look like ${spelt(example)}, and ` : "";
+      return `must ${like}match the pattern ${params.pattern}`;
+    }
     case "anyOf":
     case "oneOf":
       return "must fit one of its allowed forms";

@@ -324,7 +324,7 @@ describe("values", () => {
     expect(error).toMatchObject({ status: 422, code: "invalid_inputs" });
     expect(error.fields).toEqual({
       amount: "must be a number, not text",
-      currency: "must match the pattern ^[A-Z]{3}$",
+      currency: "must look like USD, and match the pattern ^[A-Z]{3}$",
       day: "must be a date, such as 2027-03-01",
       dya: "is not known (did you mean day?)",
     });

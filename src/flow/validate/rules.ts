@@ -173,6 +173,7 @@ function checkTrigger(flow: FlowDefinition, trigger: Trigger, path: Path, report
   } catch (error) {
     const why = messageOf(error)
       .replace(/^CronPattern: |\.$/g, "")
+      .replace(/^invalid configuration format.*/s, "it has the wrong number of fields")
       .slice(0, 200);
     report.error(
       [...path, "cron"],
