@@ -1,13 +1,14 @@
-// One system, one level of concurrency, in a process of its own. It prints one line of JSON.
-// Usage: node trip-worker.mjs <module> <at a time> <seconds> <folder> [database url]
+// One system, in a process of its own. It makes trips for as long as it is told to, and idles in between.
+// Usage, with an IPC channel: node trip-worker.mjs <module> <at a time> <folder> [database url]
+import { on } from "node:events";
 import { pathToFileURL } from "node:url";
 
-const [module, atOnce, seconds, folder, databaseUrl] = process.argv.slice(2);
+const [module, atOnce, folder, databaseUrl] = process.argv.slice(2);
 const system = await (await import(pathToFileURL(module))).open({ folder, databaseUrl });
 let trips = 0;
 
 async function runFor(ms) {
-  const [before, start, cpu] = [trips, performance.now(), process.cpuUsage()];
+  const [before, start] = [trips, performance.now()];
   const loop = async () => {
     while (performance.now() - start < ms) {
       const n = ++trips;
@@ -16,14 +17,14 @@ async function runFor(ms) {
     }
   };
   await Promise.all(Array.from({ length: Number(atOnce) }, loop));
-  const { user, system: kernel } = process.cpuUsage(cpu);
-  const done = trips - before;
-  return { perSecond: done / ((performance.now() - start) / 1000), cpuMicros: (user + kernel) / done };
+  return (trips - before) / ((performance.now() - start) / 1000);
 }
 
-await runFor(Number(seconds) * 400);
-const measured = await runFor(Number(seconds) * 1000);
+process.send("ready");
+for await (const [{ ms }] of on(process, "message")) {
+  if (!ms) break;
+  process.send(await runFor(ms));
+}
 const peakMb = process.resourceUsage().maxRSS / 1024;
 await system.close();
-console.log(JSON.stringify({ ...measured, peakMb, trips }));
-process.exit(0);
+process.send({ peakMb, trips }, () => process.exit(0));
