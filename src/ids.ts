@@ -2,6 +2,7 @@ import { randomFillSync } from "node:crypto";
 
 const ALPHABET = "0123456789abcdefghijklmnopqrstuv";
 const TIME_CHARS = 11;
+/** Random characters of the alphabet, each used once. */
 const pool = Buffer.alloc(4096);
 let used = pool.length;
 let last = 0;
@@ -12,13 +13,12 @@ let last = 0;
  */
 export function newId(prefix: string, randomChars = 20): string {
   if (used + randomChars > pool.length) {
-    randomFillSync(pool);
+    pool.set(randomFillSync(pool).map((byte) => ALPHABET.charCodeAt(byte & 31)));
     used = 0;
   }
   last = Math.max(last + 1, Date.now() * 1024);
-  let random = "";
-  for (let i = 0; i < randomChars; i++) random += ALPHABET[(pool[used++] as number) & 31];
-  return `${prefix}_${last.toString(32)}${random}`;
+  used += randomChars;
+  return `${prefix}_${last.toString(32)}${pool.toString("latin1", used - randomChars, used)}`;
 }
 
 /** Shorter, since it is stored a dozen times a run, and knowing it lets nobody see or decide anything. */

@@ -71,15 +71,18 @@ export async function createCountersign(options: CountersignOptions = {}): Promi
   const { engine, approvals, store, log } = app;
 
   const observers = new Set<(event: ObservedEvent) => void>();
-  engine.observe((tx, { run, events }) => {
-    for (const observer of observers) {
-      const tell = async (event: RunEvent): Promise<void> =>
-        observer({ ...structuredClone(event), runId: run.id, flow: run.flow });
-      tx.afterCommit(() => {
-        for (const event of events) tell(event).catch((err) => log.error({ err }, "An observer failed"));
-      });
-    }
-  });
+  engine.observe(
+    (tx, { run, events }) => {
+      for (const observer of observers) {
+        const tell = async (event: RunEvent): Promise<void> =>
+          observer({ ...structuredClone(event), runId: run.id, flow: run.flow });
+        tx.afterCommit(() => {
+          for (const event of events) tell(event).catch((err) => log.error({ err }, "An observer failed"));
+        });
+      }
+    },
+    () => observers.size > 0,
+  );
   await app.start().catch(async (error) => {
     await app.close();
     throw error;

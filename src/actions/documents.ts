@@ -4,6 +4,7 @@ import type { Config } from "../config.js";
 import type { Core } from "../core.js";
 import { type ActionContext, ActionError } from "../engine/action.js";
 import type { RunEvent } from "../engine/events.js";
+import type { RunObserver } from "../engine/types.js";
 import { CountersignError } from "../errors.js";
 import { interpolateText } from "../flow/expression.js";
 import { decodeText } from "../text/decode.js";
@@ -99,13 +100,13 @@ async function remember(config: Config, job: MemoryJob): Promise<void> {
 
 /** Appends a line for each finished step to the flow's `memory` file. */
 export function keepMemory({ config, engine, store, log }: Core): void {
-  engine.observe(async (tx, { run, flow: { memory }, events }) => {
-    if (!memory) return;
+  const queue: RunObserver = async (tx, { run, flow: { memory = "" }, events }) => {
     const lines = summaries(run.id, events, run.version - events.length);
     if (lines.length === 0) return;
     const payload: MemoryJob = { runId: run.id, flow: run.flow, requester: run.requester, memory, lines };
     await tx.jobs.add({ kind: MEMORY_JOB, lane: `memory:${memory}`, payload });
-  });
+  };
+  engine.observe(queue, ({ flow }) => Boolean(flow.memory));
 
   store.handle<MemoryJob>(MEMORY_JOB, (job) =>
     remember(config, job).catch((error) => {

@@ -33,7 +33,10 @@ export function createApprovals(deps: TicketDeps & { engine: Engine; outbox: Car
   const card = (ticket: Ticket, options?: CardOptions) =>
     cardOf({ config, reader: read, engine }, ticket, options);
   handleTicketJobs(deps);
-  engine.observe((tx, change) => notices.observe(tx, change));
+  engine.observe(
+    (tx, change) => notices.observe(tx, change),
+    () => outbox.channels().length > 0,
+  );
   outbox.deliverWith((channel, ticketId) => deliver({ ...deps, card }, channel, ticketId));
 
   async function requireVisible(run: Pick<Run, "requester" | "rootId">, actor: Actor): Promise<void> {

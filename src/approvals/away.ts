@@ -9,6 +9,8 @@ export async function absences(reader: Reader, now: number): Promise<Away[]> {
   return all?.filter((away) => away.until > now) ?? [];
 }
 
-export async function standIns(reader: Reader, now: number): Promise<Map<string, string>> {
-  return new Map((await absences(reader, now)).map((away) => [away.person, away.standIn]));
+const NOBODY: ReadonlyMap<string, string> = new Map();
+
+export function standInsOf(away: Away[]): ReadonlyMap<string, string> {
+  return away.length === 0 ? NOBODY : new Map(away.map(({ person, standIn }) => [person, standIn]));
 }

@@ -4,7 +4,7 @@ import { RUN_TOPIC, type Settlement, type TicketRequest } from "../engine/types.
 import { canonical, digest, type JsonObject } from "../json.js";
 import type { Actor, People } from "../people/types.js";
 import type { Reader, Tx } from "../store/types.js";
-import { standIns } from "./away.js";
+import { absences, standInsOf } from "./away.js";
 import type { Notices } from "./notices.js";
 import { type Company, lacksDirectory, type Roster, rosterOf } from "./policy.js";
 import { ANYONE, type Ticket } from "./types.js";
@@ -25,7 +25,10 @@ export class Desk implements TicketDesk {
 
   async company(reader: Reader): Promise<Company> {
     const directory = this.deps.people.directory();
-    return { directory, standIns: directory ? await standIns(reader, this.deps.clock.now()) : new Map() };
+    return {
+      directory,
+      standIns: standInsOf(directory ? await absences(reader, this.deps.clock.now()) : []),
+    };
   }
 
   async open(
@@ -36,15 +39,30 @@ export class Desk implements TicketDesk {
   ): Promise<string | undefined> {
     const { run, state } = live;
     const after = (ms: number | undefined): number | undefined => (ms === undefined ? undefined : now + ms);
-    // The request is made for this call alone. Spreading it would cost a twentieth of a round trip.
-    const ticket: Ticket = Object.assign(request, {
+    // Spelt out, because a spread makes a slow object of it.
+    const ticket: Ticket = {
+      kind: request.kind,
+      title: request.title,
+      prompt: request.prompt,
+      approvers: request.approvers,
+      values: request.values,
+      quorum: request.quorum,
+      editable: request.editable,
+      choices: request.choices,
+      schema: request.schema,
+      payload: request.payload,
+      remindMs: request.remindMs,
+      escalate: request.escalate,
+      timeoutMs: request.timeoutMs,
+      announce: request.announce,
+      stage: request.stage,
       id,
       runId: run.id,
       rootId: run.rootId,
       step,
       flow: run.flow,
       definition: run.definition,
-      status: "open" as const,
+      status: "open",
       revision: 0,
       requester: run.requester,
       attachments: run.attachments,
@@ -59,7 +77,7 @@ export class Desk implements TicketDesk {
       escalateAt: after(request.escalate?.afterMs),
       expiresAt: after(request.timeoutMs),
       createdAt: now,
-    });
+    } satisfies Record<keyof TicketRequest, unknown> & Ticket;
     if (request.kind === "approval" && state.inputs !== state.start.inputs)
       ticket.original = differences(state.start.inputs, state.inputs);
     addName(ticket, run.requester, state.start.requester.name as string);
@@ -99,10 +117,10 @@ export class Desk implements TicketDesk {
   }
 
   async settle(session: Session, live: Live, ticket: Ticket, settlement: Settlement): Promise<void> {
-    await this.save(
-      session.tx,
-      Object.assign(ticket, { status: settlement.outcome, settlement, settledAt: session.world.now }),
-    );
+    ticket.status = settlement.outcome;
+    ticket.settlement = settlement;
+    ticket.settledAt = session.world.now;
+    await this.save(session.tx, ticket);
     await session.settle(live, ticket.id, ticket.step, settlement);
   }
 

@@ -109,7 +109,6 @@ export class Notices {
   /** Passes on a run's progress, and shows its ending on the cards that were decided on the way. */
   async observe(tx: Tx, { run, events, view }: RunChange): Promise<void> {
     const { place, conversation } = run.origin;
-    if (this.outbox.channels().length === 0) return;
     // A fork begins with its original's history, which has been told already.
     const fresh = events.slice(events.findLastIndex((event) => event.type === "run_forked") + 1);
     for (const event of fresh) {

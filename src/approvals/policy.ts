@@ -75,6 +75,8 @@ function holders(entry: string, policy: Policy, directory: Directory | undefined
   return approved.length > 0 ? approved : admins();
 }
 
+const union = (a: string[], b: string[]): string[] => (b.length === 0 ? a : [...new Set([...a, ...b])]);
+
 export function rosterOf(given: Policy, company: Company): Roster {
   const { directory } = company;
   const policy = withListedRequester(given, directory);
@@ -85,15 +87,16 @@ export function rosterOf(given: Policy, company: Company): Roster {
     return { seats: [], needed: 1, votes: [], waitingOn: [], problem };
   }
   const seatsOf = (entries: string[], ids: string[] = []): string[] => {
+    if (entries.length + ids.length === 0) return [];
     const all = new Set(ids.filter((id) => directory?.get(id)));
     for (const entry of entries) for (const id of holders(entry, policy, directory)) all.add(id);
     if (!allowsRequester(policy)) all.delete(policy.requester);
     return [...all];
   };
   const kept = (seat: string): boolean => !policy.removed?.includes(seat);
-  const own = [...new Set([...seatsOf(policy.approvers).filter(kept), ...seatsOf([], policy.added)])];
+  const own = union(seatsOf(policy.approvers).filter(kept), seatsOf([], policy.added));
   const higher = policy.escalated ? seatsOf(policy.escalate?.to ?? []).filter(kept) : [];
-  const seats = [...new Set([...own, ...higher])];
+  const seats = union(own, higher);
   const anyone = seats.includes(ANYONE);
   const needed = policy.quorum === "all" ? (directory ? Math.max(1, own.length) : 1) : (policy.quorum ?? 1);
   const votes = policy.votes.filter(

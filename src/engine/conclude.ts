@@ -67,6 +67,7 @@ function handlerFor({ node }: At, error: StepFailure): ErrorCase | undefined {
 
 /** Why a value is more than a run can keep. */
 function excessOf(value: Json): string | undefined {
+  if (typeof value === "number" || typeof value === "boolean" || value === null) return undefined;
   const bytes = Buffer.byteLength(JSON.stringify(value));
   if (bytes > LIMITS.stepOutputBytes)
     return `${bytes} bytes, and the limit is 5 MB. Write large results to a file.`;

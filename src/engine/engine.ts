@@ -16,8 +16,15 @@ import { History } from "./history.js";
 import { parkKey } from "./invocation.js";
 import { attachmentsOf, checkBreakpoints, opening, requesterOf } from "./opening.js";
 import { claimKey } from "./run-keys.js";
-import { EFFECT_JOB, type Live, type Session, type TicketDesk, WAKE_JOB } from "./session.js";
-import { type Engine, RUN_TOPIC, type RunObserver, type RunView, type StartRequest } from "./types.js";
+import {
+  EFFECT_JOB,
+  type Live,
+  type Session,
+  type SessionDeps,
+  type TicketDesk,
+  WAKE_JOB,
+} from "./session.js";
+import { type Engine, RUN_TOPIC, type RunView, type StartRequest } from "./types.js";
 import { liveChildren, stepDetails, viewOf } from "./view.js";
 import { Watchers } from "./watchers.js";
 
@@ -34,7 +41,7 @@ const EFFECTS_AT_ONCE = 256;
 export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive } {
   const { store, clock, people, flows } = deps;
   const history = new History();
-  const observers: RunObserver[] = [];
+  const observers: SessionDeps["observers"] = [];
   const drive = new Drive({ ...deps, history, observers }, store);
   const watchers = new Watchers(store);
 
@@ -131,7 +138,7 @@ export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive }
     definition: (hash, reader = store.read) => history.definition(reader, hash),
     steps: async (runId) => history.peek(store.read, await history.run(store.read, runId), stepDetails),
     events: async (runId, from) => store.read.streams.read((await history.run(store.read, runId)).id, from),
-    observe: (observer) => void observers.push(observer),
+    observe: (observer, concerns = () => true) => void observers.push({ observer, concerns }),
 
     async settled(run, options) {
       if (typeof run !== "string" && run.status !== "running") return run;

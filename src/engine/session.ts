@@ -23,6 +23,7 @@ import { isBusy, type Node, nextWake, type RunState } from "./state.js";
 import {
   RUN_TOPIC,
   type Run,
+  type RunChange,
   type RunObserver,
   type RunView,
   type Settlement,
@@ -48,7 +49,7 @@ export interface SessionDeps {
   flows: Catalog;
   history: History;
   desk: TicketDesk;
-  observers: RunObserver[];
+  observers: { observer: RunObserver; concerns(change: RunChange): boolean }[];
 }
 
 /** A run that a transaction has in hand. */
@@ -115,15 +116,21 @@ export class Session {
   ): Promise<Live> {
     const { now } = this.world;
     const definition = await this.deps.history.pin(this.tx, flow);
-    const fresh = {
+    const run: Run = {
+      id: row.id,
+      rootId: row.rootId,
+      parent: row.parent,
+      requester: row.requester,
+      origin: row.origin,
+      attachments: row.attachments,
+      forkOf: row.forkOf,
       flow: flow.name,
       definition,
       status: "running",
       version: 0,
       createdAt: now,
       updatedAt: now,
-    } as const;
-    const run: Run = Object.assign(row, fresh);
+    };
     return this.#hold({ run, state: fold(row.id, flow, events), events });
   }
 
@@ -169,7 +176,9 @@ export class Session {
     live.unfinished = false;
     for (const move of moves(state, this.world)) {
       const { weight } = state;
-      await this.play(live, move);
+      // Most moves have no effect, and so nothing to wait for.
+      if (move.effect) await this.play(live, move);
+      else this.record(live, move.event);
       this.#budget -= 1 + Math.floor((state.weight - weight) / BYTES_PER_MOVE);
       live.unfinished = this.#budget <= 0;
       if (live.unfinished) break;
@@ -325,7 +334,7 @@ export class Session {
     }
     for (const { run, state, events } of changed) {
       const change = { run, flow: state.flow, events, view: () => viewOf(run, state) };
-      for (const observer of deps.observers) await observer(tx, change);
+      for (const { observer, concerns } of deps.observers) if (concerns(change)) await observer(tx, change);
     }
     if (changed[0]) tx.notify(RUN_TOPIC, changed[0].run.rootId);
   }

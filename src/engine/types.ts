@@ -243,5 +243,5 @@ export interface Engine {
   report(tx: Tx, runId: string, result: string): Promise<void>;
   /** After a restore from backup: every effect that the run has yet to finish may already have happened. */
   doubt(runId: string): Promise<void>;
-  observe(observer: RunObserver): void;
+  observe(observer: RunObserver, concerns?: (change: RunChange) => boolean): void;
 }

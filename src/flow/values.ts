@@ -191,7 +191,10 @@ export function checkFields(
 
   const given = copyOf(value ?? {}, checking);
   if (!isObject(given)) refuse(checking, mismatchesOf(schema, given));
-  const defaults = Object.entries(fields).map(([name, field]) => [name, structuredClone(field.default)]);
+  const defaults = Object.entries(fields).map(([name, field]) => [
+    name,
+    field.default && structuredClone(field.default),
+  ]);
   const copy: JsonObject = { ...Object.fromEntries(defaults), ...given };
   // `default: null` is how a field is made optional, whatever its type.
   const unset = (name = ""): boolean => copy[name] === null && fields[name]?.default === null;

@@ -1,5 +1,5 @@
 import { sha256 } from "../json.js";
-import { paged, type Sql } from "./sql.js";
+import { type Param, paged, type Sql } from "./sql.js";
 import type { AuditEvent, AuditRow, Reader } from "./types.js";
 
 /** What the first entry is chained to. */
@@ -25,12 +25,20 @@ export function auditQueries(sql: Sql): Reader["audit"] {
   };
 }
 
+/** Each number up to this has its own prepared statement. */
+const ENTRIES_AT_ONCE = 16;
+
 /** Call it last in a transaction, with the chain locked, so the lock is held only for the commit. */
 export async function appendAudit(sql: Sql, events: AuditEvent[]): Promise<void> {
   let { seq, hash } = await auditQueries(sql).head();
-  for (const event of events) {
-    const data = JSON.stringify(event);
-    hash = chainHash(hash, data);
-    await sql.write("INSERT INTO audit (seq, data, hash) VALUES (?, ?, ?)", [++seq, data, hash]);
+  for (let from = 0; from < events.length; from += ENTRIES_AT_ONCE) {
+    const some = events.slice(from, from + ENTRIES_AT_ONCE);
+    const params: Param[] = [];
+    for (const event of some) {
+      const data = JSON.stringify(event);
+      hash = chainHash(hash, data);
+      params.push(++seq, data, hash);
+    }
+    await sql.write(`INSERT INTO audit (seq, data, hash) VALUES ${some.map(() => "(?, ?, ?)")}`, params);
   }
 }

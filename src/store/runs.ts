@@ -1,24 +1,46 @@
 import type { Run } from "../engine/types.js";
 import { fromShorthand, toShorthand } from "./shorthand.js";
-import { type DataRow, leftOut, paged, type Sql } from "./sql.js";
+import { type DataRow, paged, type Sql } from "./sql.js";
 import type { Tx } from "./types.js";
 
 // `data` holds what the columns do not.
 const COLUMNS = "id, requester, flow, status, created_at, data";
 const BY_ID = `SELECT ${COLUMNS} FROM runs WHERE id = ?`;
-const IN_COLUMNS = leftOut("id", "requester", "flow", "status", "createdAt");
 
 interface RunRow extends DataRow, Pick<Run, "id" | "requester" | "flow" | "status"> {
   created_at: number;
 }
 
 function toData(run: Run): string {
-  return toShorthand(Object.assign({}, run, IN_COLUMNS, { rootId: run.parent && run.rootId }));
+  const { origin, definition, version, updatedAt, wakeAt, parent, attachments, forkOf, result } = run;
+  const rootId = parent && run.rootId;
+  const data = {
+    origin,
+    definition,
+    version,
+    updatedAt,
+    wakeAt,
+    parent,
+    rootId,
+    attachments,
+    forkOf,
+    result,
+  };
+  return toShorthand(
+    data satisfies Record<Exclude<keyof Run, keyof RunRow | "createdAt">, unknown>,
+    run.status !== "running" && run.status !== "waiting",
+  );
 }
 
 function toRun(row: RunRow): Run {
-  const { id, requester, flow, status, created_at: createdAt } = row;
-  return Object.assign({ id, rootId: id, requester, flow, status, createdAt }, fromShorthand<Run>(row.data));
+  const run = fromShorthand<Run>(row.data);
+  run.id = row.id;
+  run.rootId ??= row.id;
+  run.requester = row.requester;
+  run.flow = row.flow;
+  run.status = row.status;
+  run.createdAt = row.created_at;
+  return run;
 }
 
 export function runQueries(sql: Sql): Tx["runs"] {
@@ -57,14 +79,12 @@ export function runQueries(sql: Sql): Tx["runs"] {
       await sql.write("DELETE FROM streams WHERE stream = ?", [id]);
       await sql.write("DELETE FROM runs WHERE id = ?", [id]);
     },
-    async add(run) {
-      await sql.write(
+    add: (run) =>
+      sql.write(
         "INSERT INTO runs (id, requester, flow, status, child, created_at, data) VALUES (?, ?, ?, ?, ?, ?, ?)",
         [run.id, run.requester, run.flow, run.status, run.parent ? 1 : 0, run.createdAt, toData(run)],
-      );
-    },
-    async update(run) {
-      await sql.write("UPDATE runs SET status = ?, data = ? WHERE id = ?", [run.status, toData(run), run.id]);
-    },
+      ),
+    update: (run) =>
+      sql.write("UPDATE runs SET status = ?, data = ? WHERE id = ?", [run.status, toData(run), run.id]),
   };
 }

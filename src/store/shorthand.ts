@@ -54,8 +54,14 @@ export const CODES = new Map(
 );
 const ANY_PHRASE = new RegExp(PHRASES.map((phrase) => phrase.replace(/[[\]{}]/g, "\\$&")).join("|"), "g");
 
-export function toShorthand(value: unknown): string {
-  return JSON.stringify(value).replace(ANY_PHRASE, (phrase) => CODES.get(phrase) as string);
+const codeOf = (phrase: string): string => CODES.get(phrase) as string;
+
+export const abbreviate = (json: string): string => json.replace(ANY_PHRASE, codeOf);
+
+/** A row that is not `final` is written again later, and so is left as plain JSON, which reads the same. */
+export function toShorthand(value: unknown, final = true): string {
+  const json = JSON.stringify(value);
+  return final ? abbreviate(json) : json;
 }
 
 export function fromShorthand<T>(text: string): T {

@@ -8,7 +8,7 @@ export interface Sql {
   /** Gives the number of rows changed. */
   run(text: string, params: Param[]): number | Promise<number>;
   /** For a change whose count is not needed. It may be sent, and fail, with a later statement. */
-  write(text: string, params: Param[]): void | Promise<void>;
+  write(text: string, params: Param[]): Promise<void>;
 }
 
 /** A condition with one placeholder, left out when its value is undefined. */
@@ -62,9 +62,4 @@ export async function oneData<T>(sql: Sql, text: string, params: Param[]): Promi
 /** The first key past every key that starts with `prefix`. */
 export function pastPrefix(prefix: string): string {
   return `${prefix}\u{10ffff}`;
-}
-
-/** Laid over an object, it keeps these members out of its JSON. */
-export function leftOut(...keys: string[]): Record<string, undefined> {
-  return Object.fromEntries(keys.map((key) => [key, undefined]));
 }

@@ -1,21 +1,28 @@
 import { isObject } from "../json.js";
-import { fromShorthand, toShorthand } from "./shorthand.js";
-import { type DataRow, leftOut, type Sql } from "./sql.js";
+import { abbreviate, fromShorthand } from "./shorthand.js";
+import type { DataRow, Sql } from "./sql.js";
 import type { Tx } from "./types.js";
 
 /** A row holds all that one commit appended, and the time that its items share is written once. */
-type Batch = unknown[] | { at: number; items: object[] };
+type Batch = unknown[] | { at: number; items: { at?: number }[] };
 
-function pack(items: unknown[]): Batch {
+function pack(items: unknown[]): string {
   const at = (items[0] as { at?: unknown } | null)?.at;
-  if (typeof at !== "number" || !items.every((item) => isObject(item) && item.at === at)) return items;
-  return { at, items: items.map((item) => Object.assign({}, item, NO_TIME)) };
+  if (typeof at !== "number" || !items.every((item) => isObject(item) && item.at === at))
+    return JSON.stringify(items);
+  // Cut from the text, where it stands last: a copy of each item without it takes longer than the rest.
+  const time = `,"at":${at}}`;
+  const texts = items.map((item) => {
+    const text = JSON.stringify(item);
+    return text.endsWith(time) ? `${text.slice(0, -time.length)}}` : text;
+  });
+  return `{"at":${at},"items":[${texts.join()}]}`;
 }
 
-const NO_TIME = leftOut("at");
-
 function unpack(batch: Batch): unknown[] {
-  return Array.isArray(batch) ? batch : batch.items.map((item) => Object.assign(item, { at: batch.at }));
+  if (Array.isArray(batch)) return batch;
+  for (const item of batch.items) item.at = batch.at;
+  return batch.items;
 }
 
 export function streamQueries(sql: Sql): Tx["streams"] {
@@ -25,9 +32,9 @@ export function streamQueries(sql: Sql): Tx["streams"] {
         "SELECT start, data FROM streams WHERE stream = ? AND start + size > ? ORDER BY start",
         [stream, from],
       );
-      return rows.flatMap((row) =>
-        (unpack(fromShorthand(row.data)) as T[]).slice(Math.max(0, from - row.start)),
-      );
+      const items: T[] = [];
+      for (const row of rows) for (const item of unpack(fromShorthand(row.data))) items.push(item as T);
+      return items.slice(Math.max(0, from - (rows[0]?.start ?? 0)));
     },
     async length(stream) {
       const [row] = await sql.all<{ n: number }>(
@@ -42,7 +49,7 @@ export function streamQueries(sql: Sql): Tx["streams"] {
         stream,
         at,
         items.length,
-        toShorthand(pack(items)),
+        abbreviate(pack(items)),
       ]);
     },
     async remove(stream) {

@@ -34,54 +34,47 @@ interface TicketRow extends DataRow, Pick<Ticket, "id" | "requester" | "flow" | 
   created_at: number;
 }
 
+const unlessEmpty = <T>(list: T[]): T[] | undefined => (list.length > 0 ? list : undefined);
+
 function toData(ticket: Ticket): string {
-  const data: Record<string, unknown> = {};
-  for (const key in ticket) {
-    const value = ticket[key as keyof Ticket];
-    if (value !== undefined && !isImplied(ticket, key, value)) data[key] = value;
-  }
-  return toShorthand(data);
+  const { runId, revision, needed, names } = ticket;
+  const data = {
+    ...ticket,
+    id: undefined,
+    rootId: undefined,
+    requester: undefined,
+    flow: undefined,
+    kind: undefined,
+    status: undefined,
+    createdAt: undefined,
+    runId: runId === ticket.rootId ? undefined : runId,
+    revision: revision === 0 ? undefined : revision,
+    needed: needed === 1 ? undefined : needed,
+    waitingOn: unlessEmpty(ticket.waitingOn),
+    votes: unlessEmpty(ticket.votes),
+    timeline: unlessEmpty(ticket.timeline),
+    names: unlessEmpty(Object.keys(names)) && names,
+  };
+  return toShorthand(data, ticket.status !== "open");
 }
-
-function isImplied(ticket: Ticket, key: string, value: unknown): boolean {
-  switch (key) {
-    case "runId":
-      return value === ticket.rootId;
-    case "revision":
-      return value === 0;
-    case "needed":
-      return value === 1;
-    case "waitingOn":
-    case "votes":
-    case "timeline":
-    case "names":
-      return Object.keys(value as object).length === 0;
-    default:
-      return IN_COLUMNS.has(key);
-  }
-}
-
-const IN_COLUMNS = new Set(["id", "rootId", "requester", "flow", "kind", "status", "createdAt"]);
 
 function toTicket(row: TicketRow): Ticket {
-  const { id, root_id: rootId, requester, flow, kind, status, created_at: createdAt } = row;
-  const usual = {
-    id,
-    rootId,
-    runId: rootId,
-    requester,
-    flow,
-    kind,
-    status,
-    createdAt,
-    revision: 0,
-    needed: 1,
-    waitingOn: [],
-    names: {},
-    timeline: [],
-    votes: [],
-  };
-  return Object.assign(usual, fromShorthand<Ticket>(row.data));
+  const ticket = fromShorthand<Ticket>(row.data);
+  ticket.id = row.id;
+  ticket.rootId = row.root_id;
+  ticket.requester = row.requester;
+  ticket.flow = row.flow;
+  ticket.kind = row.kind;
+  ticket.status = row.status;
+  ticket.createdAt = row.created_at;
+  ticket.runId ??= row.root_id;
+  ticket.revision ??= 0;
+  ticket.needed ??= 1;
+  ticket.waitingOn ??= [];
+  ticket.votes ??= [];
+  ticket.timeline ??= [];
+  ticket.names ??= {};
+  return ticket;
 }
 
 export function ticketQueries(sql: Sql): Tx["tickets"] {
@@ -98,10 +91,12 @@ export function ticketQueries(sql: Sql): Tx["tickets"] {
     );
 
   async function setWaiting(ticket: Ticket, before: string[]): Promise<void> {
-    for (const person of before.filter((p) => !ticket.waitingOn.includes(p))) {
+    for (const person of before) {
+      if (ticket.waitingOn.includes(person)) continue;
       await sql.write("DELETE FROM waiting WHERE person = ? AND ticket_id = ?", [person, ticket.id]);
     }
-    for (const person of ticket.waitingOn.filter((p) => !before.includes(p))) {
+    for (const person of ticket.waitingOn) {
+      if (before.includes(person)) continue;
       await sql.write("INSERT INTO waiting (person, ticket_id) VALUES (?, ?)", [person, ticket.id]);
     }
   }
@@ -156,12 +151,11 @@ export function ticketQueries(sql: Sql): Tx["tickets"] {
     },
 
     async update(ticket, waitedOn) {
-      await sql.write("UPDATE tickets SET status = ?, search = ?, data = ? WHERE id = ?", [
-        ticket.status,
-        searchText(ticket),
-        toData(ticket),
-        ticket.id,
-      ]);
+      const { id, status, revision } = ticket;
+      await sql.write("UPDATE tickets SET status = ?, data = ? WHERE id = ?", [status, toData(ticket), id]);
+      // Only an edit changes what a ticket is found by.
+      if (revision > 0)
+        await sql.write("UPDATE tickets SET search = ? WHERE id = ?", [searchText(ticket), id]);
       await setWaiting(ticket, waitedOn);
     },
   };

@@ -72,7 +72,7 @@ export function traceRuns({ engine, store, log }: Core): () => Promise<unknown> 
         .finally(() => making.delete(made));
       making.add(made);
     },
-    ({ parent, status }) => !parent && status !== "running" && status !== "waiting",
+    ({ run: { parent, status } }) => !parent && status !== "running" && status !== "waiting",
   );
   return () => Promise.all(making);
 }

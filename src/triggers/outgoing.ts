@@ -5,6 +5,7 @@ import type { RunChange, StepFailure } from "../engine/types.js";
 import { digest } from "../json.js";
 import { MB } from "../limits.js";
 import { isRetryableStatus, sendGuarded } from "../net/client.js";
+import type { Tx } from "../store/types.js";
 import { RetryLater } from "../store/types.js";
 import { sign } from "./signature.js";
 
@@ -70,13 +71,13 @@ function* noticesOf({ run, flow, events }: RunChange): Generator<Notice> {
 
 /** Posts the events that a flow's `webhooks` ask for: at least once, and in order for each run. */
 export function sendWebhooks({ engine, store, clock, config, log }: Core, secrets: Secrets): void {
-  engine.observe(async (tx, change) => {
-    if (!change.flow.webhooks) return;
+  async function queue(tx: Tx, change: RunChange): Promise<void> {
     for (const payload of noticesOf(change)) {
       const lane = `webhook:${payload.runId}:${digest(payload.url).slice(0, 16)}`;
       await tx.jobs.add({ kind: WEBHOOK_JOB, lane, payload });
     }
-  });
+  }
+  engine.observe(queue, ({ flow }) => flow.webhooks !== undefined);
 
   async function post(notice: Notice, signal: AbortSignal): Promise<void> {
     const found = await secrets.resolve([notice.secret]).catch((error) => {

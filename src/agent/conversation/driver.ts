@@ -147,5 +147,5 @@ export function driveConversations(mind: Mind, live: Live): void {
     });
   });
 
-  mind.engine.observe(runNews(mind));
+  mind.engine.observe(runNews(mind), ({ run }) => Boolean(run.parent ?? run.origin.conversation));
 }

@@ -95,6 +95,10 @@ function migrate(db: Database.Database, path: string): void {
   db.pragma("journal_mode = WAL");
   db.pragma("synchronous = FULL");
   db.pragma("temp_store = MEMORY");
+  // Commits rewrite the same few pages, so a longer log has hardly more to copy at each checkpoint.
+  db.pragma("wal_autocheckpoint = 8000");
+  // Those pages fit in 2 MB. The system's cache serves the rest about as fast.
+  db.pragma("cache_size = -2000");
   if (!behind) return;
   db.transaction(() => {
     for (const statements of [...pending(), JOBS_TABLE]) db.exec(statements);
@@ -107,16 +111,20 @@ export interface SyncSql extends Sql {
   run(text: string, params: Param[]): number;
 }
 
+/** What every write gives, since it is done by then. */
+const WRITTEN = Promise.resolve();
+
 export function sqlOf(db: Database.Database): SyncSql {
   const statements = new Map<string, Database.Statement>();
-  const prepare = (text: string): Database.Statement => {
-    if (!statements.has(text)) statements.set(text, db.prepare(text));
-    return statements.get(text) as Database.Statement;
-  };
+  const prepare = (text: string): Database.Statement =>
+    statements.get(text) ?? (statements.set(text, db.prepare(text)).get(text) as Database.Statement);
   return {
-    all: <Row>(text: string, params: Param[]) => prepare(text).all(params) as Row[],
-    run: (text, params) => prepare(text).run(params).changes,
-    write: (text, params) => void prepare(text).run(params),
+    all: <Row>(text: string, params: Param[]) => prepare(text).all(...params) as Row[],
+    run: (text, params) => prepare(text).run(...params).changes,
+    write(text, params) {
+      prepare(text).run(...params);
+      return WRITTEN;
+    },
   };
 }
 
