@@ -268,6 +268,7 @@ export async function fakeTelegram({
     const fault = planned?.fault ?? fake.chaos?.(name, params);
     if (fault === 429) throw tooMany(planned?.retryAfter ?? 1);
     if (typeof fault === "number") throw new Refusal(fault, planned?.description ?? "Bad Gateway");
+    if (fault === "gateway") return void respond(response, 502, { message: "Bad gateway" });
     if (fault === "hang") return void changed();
     if (fault === "drop") return void response.destroy();
     if (isFile) return void response.end(files.get(method.split("/")[1]));
@@ -449,7 +450,7 @@ export async function fakeTelegram({
 
     /**
      * The next `times` calls of `method` ("*" for any, "download" for a file) meet a fault: an HTTP status;
-     * "hang" or "drop" (the call is not performed); "stall" or "lose" (it is, and the reply never comes).
+     * "hang", "drop" or "gateway" (the call is not performed); "stall" or "lose" (it is, and the reply never comes).
      */
     fail(method, fault, { times = 1, ...more } = {}) {
       faults.push({ method, fault, times, ...more });

@@ -258,10 +258,15 @@ describe("chats that change", () => {
 });
 
 describe("setting up", () => {
-  test("the check names a wrong token, a wrong chat and who can't be reached", async () => {
+  test("the check names a wrong token, server or chat, and who can't be reached", async () => {
     const { desk, telegram, lead } = await openDesk();
     const faults = async () => (await desk.app.chats[0].check()).filter(({ level }) => level !== "ok");
     expect(await faults()).toEqual([]);
+    telegram.chaos = (method) => (method === "getMe" ? "gateway" : undefined);
+    expect(await faults()).toMatchObject([
+      { text: expect.stringMatching(/not Telegram's.*TELEGRAM_API_ROOT/) },
+    ]);
+    telegram.chaos = undefined;
     lead.blocksBot();
     telegram.chat(APPROVALS_CHAT).kicked = true;
     expect(await faults()).toMatchObject([

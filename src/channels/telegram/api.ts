@@ -72,7 +72,10 @@ export function createApi(settings: TelegramSettings): Api {
         clearTimeout(timer);
         signal?.removeEventListener("abort", abort);
       });
-    if (reply.ok) return reply;
+    if (reply?.ok) return reply;
+    // grammY ignores the HTTP status, and passes on any JSON, such as a gateway's own error.
+    if (typeof reply?.error_code !== "number")
+      throw unreachable(settings, { code: "the reply was not Telegram's" });
     const description = String(reply.description).replaceAll(settings.token, "[secret]");
     throw new TelegramError(reply.error_code, description, reply.parameters);
   });
