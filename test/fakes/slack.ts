@@ -63,6 +63,7 @@ export async function fakeSlack({ transport = "socket", scopes = MANIFEST.oauth_
     const fault = faults.get(method)?.shift() ?? slack.chaos?.(method);
     if (fault?.retryAfter)
       return new Response("", { status: 429, headers: { "retry-after": fault.retryAfter } });
+    if (fault?.page) return new Response(fault.page, { headers: { "content-type": "text/html" } });
     const headers = { "x-oauth-scopes": [...space.scopes].join(",") };
     try {
       if (fault) refuse(fault.error);
@@ -216,7 +217,7 @@ export async function fakeSlack({ transport = "socket", scopes = MANIFEST.oauth_
         down = false;
       };
     },
-    /** The method's next call fails: `{ error: "internal_error" }`, or `{ retryAfter: 30 }` for a 429. */
+    /** The method's next call fails: `{ error: "internal_error" }`, `{ retryAfter: 30 }` for a 429, or a proxy's `{ page }`. */
     failNext(method, fault) {
       faults.set(method, [...(faults.get(method) ?? []), fault]);
     },
@@ -236,11 +237,13 @@ export async function fakeSlack({ transport = "socket", scopes = MANIFEST.oauth_
       closeBeforeHello = beforeHello;
       for (const socket of sockets.clients) socket.terminate();
     },
-    /** Asks the app to reconnect, as Slack does every few hours. */
+    /** Asks the app to reconnect, as Slack does every few hours. The sockets work until the returned function is called. */
     refreshSockets() {
-      for (const socket of greeted)
-        socket.send(JSON.stringify({ type: "disconnect", reason: "refresh_requested" }));
-      greeted.clear();
+      const old = [...greeted];
+      for (const socket of old)
+        for (const reason of ["warning", "refresh_requested"])
+          socket.send(JSON.stringify({ type: "disconnect", reason }));
+      return () => old.forEach((socket) => void socket.close());
     },
 
     /** Waits for `find` to give something. On giving up, it shows what was posted. */

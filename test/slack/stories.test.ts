@@ -387,20 +387,27 @@ describe("cards and forms", () => {
 });
 
 describe("faults", () => {
-  test("after a socket that closes before its hello, and a refresh, the next tap is applied once", async () => {
+  test("after a socket that closes before its hello, a tap in the middle of a refresh is applied once", async () => {
     const { slack, employee, lead, paid, health } = await openOffice();
     await employee.says("claim 200 for travel");
     const card = await lead.card();
     slack.dropSockets({ beforeHello: 1 });
     await expect.poll(() => slack.connections).toBe(3);
-    slack.refreshSockets();
+    const release = slack.hold("apps.connections.open");
+    const closeOld = slack.refreshSockets();
     await lead.taps(card, "Approve");
     await employee.hears("Paid 200");
+    release();
+    await expect.poll(() => slack.connections).toBe(4);
+    closeOld();
+    await employee.says("mine");
+    await employee.hears("Your latest requests");
+    expect(slack.connections).toBe(4);
     expect(await paid()).toHaveLength(1);
     expect(health().connected).toBe(true);
   });
 
-  test("an outage and a rate limit delay a card and lose nothing", async () => {
+  test("an outage, a proxy's page and a rate limit delay a card and lose nothing", async () => {
     const { slack, desk, lead, start, health } = await openOffice();
     await expect.poll(() => health().connected).toBe(true);
     const recover = slack.outage();
@@ -410,8 +417,15 @@ describe("faults", () => {
       .toMatchObject([{ error: expect.stringContaining("503") }]);
     expect(health()).toEqual({ connected: false, detail: expect.stringContaining("cannot be reached") });
 
-    slack.failNext("chat.postMessage", { retryAfter: 600 });
+    slack.chaos = () => ({ page: "<html>Sign in to the proxy</html>" });
     recover();
+    await expect
+      .poll(async () => desk.advance(5000).then(() => desk.app.outbox.undelivered()))
+      .toMatchObject([{ error: "Slack cannot be reached: the reply was not Slack's." }]);
+    expect(health()).toEqual({ connected: false, detail: expect.stringContaining("was not Slack's") });
+
+    slack.failNext("chat.postMessage", { retryAfter: 600 });
+    slack.chaos = undefined;
     await expect
       .poll(async () => desk.advance(5000).then(() => desk.app.outbox.undelivered()))
       .toMatchObject([{ error: expect.stringContaining("600") }]);

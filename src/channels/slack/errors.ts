@@ -68,7 +68,8 @@ export const CLOSED_THREAD = new Set([
 
 /** Slack's own name for what went wrong, when it gave one. */
 export function errorCode(error: unknown): string | undefined {
-  if (error instanceof webApi.WebAPIPlatformError) return error.data.error;
+  // The client gives the whole of a reply that is not JSON, such as a proxy's page, as the error's name.
+  if (error instanceof webApi.WebAPIPlatformError) return /^[\w.-]+$/.exec(error.data.error ?? "")?.[0];
   return error instanceof Error && error.cause ? errorCode(error.cause) : undefined;
 }
 
@@ -84,8 +85,9 @@ export function explain(error: unknown, token = "SLACK_BOT_TOKEN"): { text: stri
     return { text: `${token} lacks the scope${scope}.`, fix: "Add the scope and reinstall the app." };
   }
   const cause = error instanceof webApi.WebAPIRequestError ? (error.original.cause ?? error.original) : error;
+  const why = error instanceof webApi.WebAPIPlatformError ? "the reply was not Slack's" : messageOf(cause);
   return {
-    text: code ? `Slack answered ${code}.` : `Slack cannot be reached: ${messageOf(cause)}.`,
+    text: code ? `Slack answered ${code}.` : `Slack cannot be reached: ${why}.`,
     fix: "If this lasts, check the network, Slack's status and SLACK_API_URL.",
   };
 }

@@ -1,5 +1,6 @@
 import { App, ExpressReceiver, type Receiver, type ReceiverEvent, SocketModeReceiver } from "@slack/bolt";
 import type { Router } from "express";
+import { isObject, jsonIn } from "../../json.js";
 import { LIMITS } from "../../limits.js";
 import type { Logger } from "../../log.js";
 import { boltLogger, clientOptions, pause, type SlackConfig, TIMEOUT_MS } from "./api.js";
@@ -57,6 +58,22 @@ export function httpListener(signingSecret: string, intake: Intake, log: Logger)
 }
 
 /**
+ * Resolves when Slack says that it will soon close this socket, as it does every few hours. The client
+ * is kept from hearing that: it would close at once, and a tap that finds no socket is never sent again.
+ */
+function warningOf({ client }: SocketModeReceiver): Promise<void> {
+  const listeners = client.listeners("ws_message");
+  return new Promise((resolve) => {
+    client.removeAllListeners("ws_message").on("ws_message", (data: unknown, ...rest: unknown[]) => {
+      const message = typeof data === "string" ? jsonIn(data) : undefined;
+      const reason = isObject(message) && message.type === "disconnect" && message.reason;
+      if (reason === "warning" || reason === "refresh_requested") resolve();
+      else for (const listener of listeners) listener(data, ...rest);
+    });
+  });
+}
+
+/**
  * Reconnects here, not in the client, whose own reconnection ends in an unhandled rejection when
  * Slack is unreachable, and waits for ever on a socket that never says hello.
  */
@@ -68,7 +85,7 @@ export function socketListener(
 ): Listener {
   let state = { connected: false, detail: "Connecting by Socket Mode." };
 
-  /** One connection, to its end. Throws if it never got as far as the hello. */
+  /** One connection, until another is needed. Throws if it never got as far as the hello. */
   async function connection(): Promise<void> {
     const receiver = new SocketModeReceiver({
       appToken: config.appToken,
@@ -78,28 +95,34 @@ export function socketListener(
       installerOptions: { clientOptions: clientOptions(config, log) },
     });
     attach(receiver, intake, log);
+    const warned = warningOf(receiver);
     const closed = new Promise<void>((resolve) => receiver.client.once("disconnected", () => resolve()));
     const close = (): void => void receiver.stop();
-    const impatience = setTimeout(close, TIMEOUT_MS);
+    let deadline = setTimeout(close, TIMEOUT_MS);
     stop.addEventListener("abort", close);
+    void closed.then(() => {
+      clearTimeout(deadline);
+      stop.removeEventListener("abort", close);
+    });
     try {
       if (!(await Promise.race([receiver.start(), closed])))
         throw new Error("the socket closed before its hello");
-      clearTimeout(impatience);
-      state = { connected: true, detail: "Connected by Socket Mode." };
-      log.info(`Slack: ${state.detail}`);
-      await closed;
-    } finally {
-      clearTimeout(impatience);
-      stop.removeEventListener("abort", close);
+    } catch (error) {
+      close();
+      throw error;
     }
+    clearTimeout(deadline);
+    state = { connected: true, detail: "Connected by Socket Mode." };
+    log.info(`Slack: ${state.detail}`);
+    // A warned socket goes on working beside its successor, until Slack closes it.
+    if (await Promise.race([closed, warned.then(() => true)])) deadline = setTimeout(close, TIMEOUT_MS);
+    else state = { connected: false, detail: "The socket closed; connecting again." };
   }
 
   async function run(): Promise<void> {
     for (let failures = 0; !stop.aborted; ) {
       try {
         await connection();
-        state = { connected: false, detail: "The socket closed; connecting again." };
         failures = 0;
       } catch (error) {
         const { text, fix } = explain(error, "SLACK_APP_TOKEN");
