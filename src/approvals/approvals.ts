@@ -85,6 +85,9 @@ export function createApprovals(deps: TicketDeps & { engine: Engine; outbox: Car
   return {
     card,
     observe: (observer) => void desk.observers.push(observer),
+    leaveToReply(covers) {
+      notices.inReply = covers;
+    },
     status,
     decide: (ticketId, decision, actor) => decide(deps, ticketId, decision, actor),
     comment: (ticketId, text, actor) => comment(deps, ticketId, text, actor),

@@ -11,10 +11,13 @@ import { describeEnding } from "./ending.js";
 import { awaited, nameOn, namesOn } from "./format.js";
 import type { CardOutbox } from "./outbox.js";
 import { hasLeft } from "./recipients.js";
-import type { CardField, Posted, Ticket } from "./types.js";
+import type { Approvals, CardField, Posted, Ticket } from "./types.js";
 
 /** Who is told what, in chat. Each notice is queued in the transaction that causes it. */
 export class Notices {
+  /** Whether a reply that the agent is about to give will say what the request waits for. */
+  inReply: Parameters<Approvals["leaveToReply"]>[0] = async () => false;
+
   constructor(
     private readonly outbox: CardOutbox,
     private readonly people: People,
@@ -28,8 +31,9 @@ export class Notices {
     await this.changed(tx, ticket);
     if (!run.origin.place || ticket.waitingOn.includes(ticket.requester)) return;
     const root = run.parent ? await tx.runs.get(run.rootId) : run;
-    // The agent's own reply covers the tickets that open with the request.
-    if (run.origin.conversation && !root?.version) return;
+    // The agent's own reply covers the tickets that open with the request, or while it waits for the run.
+    const { conversation } = run.origin;
+    if (conversation && (!root?.version || (await this.inReply(tx, conversation, run.rootId)))) return;
     const earlier =
       ticket.approvedRun && ticket.kind === "approval"
         ? `Approved by ${namesOn(ticket, ticket.approvedRun)}. `

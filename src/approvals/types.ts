@@ -237,6 +237,8 @@ export interface Approvals {
   card(ticket: Ticket): Promise<Card>;
   /** Hears each ticket that is settled or withdrawn on this node, after the commit. */
   observe(observer: (ticket: Ticket) => void): void;
+  /** The requester gets no notice of a new ticket where `covers` says that the agent's reply will tell it. */
+  leaveToReply(covers: (tx: Tx, conversation: string, rootId: string) => Promise<boolean>): void;
   /** Who a request would wait for now, or why nobody could pass it. Changes nothing. */
   preview(
     request: TicketRequest,

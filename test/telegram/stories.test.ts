@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { countRequest } from "../../src/people/rate-limit.js";
-import { say } from "../fakes/model.js";
+import { call, say } from "../fakes/model.js";
 import { APPROVALS_CHAT } from "../fakes/telegram.js";
 import { PEOPLE, writeFiles } from "../support/app.js";
 import { openDesk } from "./desk.js";
@@ -326,6 +326,31 @@ describe("replies", () => {
 });
 
 describe("asking", () => {
+  test("each of a tool's gates is told to the requester once", async () => {
+    const tool = `export default {
+      name: "wire", description: "Wires.", parameters: { type: "object", properties: {} },
+      confirm: true, approvers: "manager",
+      run: (_, ctx) => ctx.ask({ hint: "Funds there?", approvers: "cfo" }),
+    };`;
+    const { telegram, gemini, employee, lead, cfo, ask } = await openDesk({
+      files: {
+        "tools/wire.mjs": tool,
+        "agents/assistant.yaml": { name: "assistant", instruction: "Help.", tools: ["wire"] },
+      },
+    });
+    gemini.script(call("wire"), say("Wired."));
+    await ask(employee, "Wire it", "a decision from");
+    await lead.taps(await telegram.nextCard(lead.id), "Approve");
+    await telegram.nextMessage(employee.id, "Finance Chief");
+    await cfo.taps(await telegram.nextCard(cfo.id), "Approve");
+    await telegram.nextMessage(employee.id, "Wired.");
+    expect(telegram.messages(employee.id).map(({ text }) => text)).toEqual([
+      "Wire. This waits for a decision from Team Lead.",
+      "Wire: Now waiting for Finance Chief.",
+      "Wired.",
+    ]);
+  });
+
   test("a forum topic gets its answers, and talk that is not for the bot gets none", async () => {
     const { telegram, gemini, employee, lead } = await openDesk();
     const { id } = telegram.group(-100777, { topics: [7] });

@@ -10,7 +10,7 @@ import { type Nudge, nudge, OVERDUE_JOB, setOverdue, TELL_WITHIN_MS, TURN_JOB, W
 import type { Live } from "./live.js";
 import { type Conversation, Editing, type Turn } from "./record.js";
 import { readState } from "./state.js";
-import { advance, failTurn, takeAnswer, takeThought, tellPlainly } from "./turn.js";
+import { advance, failTurn, takeAnswer, takeThought, tellPlainly, willTell } from "./turn.js";
 
 /** A slot is held only while a model answers. */
 const TURNS_AT_ONCE = 256;
@@ -147,5 +147,6 @@ export function driveConversations(mind: Mind, live: Live): void {
     });
   });
 
+  mind.approvals.leaveToReply(willTell);
   mind.engine.observe(runNews(mind), ({ run }) => Boolean(run.parent ?? run.origin.conversation));
 }

@@ -11,7 +11,7 @@ import type { EntryBody, TurnError } from "../types.js";
 import { closeCall, collectProgress, openTicketOf, pausesAnew, startCall, watchCall } from "./calls.js";
 import { clearOverdue, clearWake, setWake } from "./jobs.js";
 import { queueCalls, takeReadyCall } from "./order.js";
-import type { Editing, QueuedMessage, Turn } from "./record.js";
+import { type Editing, type QueuedMessage, readConversation, type Turn } from "./record.js";
 import { withoutTemp } from "./state.js";
 
 // What a conversation does next. Each function works inside one transaction, from the stored record
@@ -69,6 +69,16 @@ export async function tellPlainly(
   if (place) await core.outbox.say(tx, place, text);
 }
 
+/** A turn that only passes on a request's later stage, which the outbox tells the chat about. */
+const isLaterStage = ({ cause, untold }: Turn): boolean => cause !== undefined && untold.length === 0;
+
+/** Whether the turn under way has yet to answer the run's call, and so will say what the run waits for. */
+export async function willTell(tx: Tx, key: string, runId: string): Promise<boolean> {
+  const { turn, calls = [] } = (await readConversation(tx, key)) ?? {};
+  const call = calls.find((open) => open.runId === runId);
+  return Boolean(turn && !isLaterStage(turn) && call?.awaited && !call.paused);
+}
+
 async function endTurn(
   core: Core,
   editing: Editing,
@@ -99,8 +109,7 @@ async function endTurn(
     { stateDelta },
   );
   for (const run of untold) await report(core, tx, run.runId, text || run.plain);
-  // The outbox tells the chat about a request's later stages.
-  const laterStage = turn.cause && from === "hold" && turn.untold.length === 0;
+  const laterStage = from === "hold" && isLaterStage(turn);
   // News goes to the thread of its request, though the conversation may have moved to another.
   const place = (runId && (await tx.runs.get(runId))?.origin.place) || record.place;
   if (place && text && !laterStage) await core.outbox.say(tx, place, text);
