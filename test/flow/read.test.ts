@@ -18,6 +18,7 @@ const context = {
   actions: known([
     { name: "pay", effect: "write" },
     { name: "look", effect: "read" },
+    { name: "workflow.run", effect: "write", reads: () => true },
     { name: "llm.call", effect: "read" },
     {
       name: "send",
@@ -301,6 +302,23 @@ describe("gates", () => {
       "{ id: c, flow: sign }, { id: p, action: pay, needs: [] }",
       "warn gate_bypassed",
     ],
+    ...[
+      ["round the gate of", "template_name: sign", "{ id: p, action: pay, needs: [] }", "warn gate_bypassed"],
+      ["a gate beside that of", "template_name: sign", "{ id: d, flow: sign, needs: [] }", ""],
+    ].map(([what, child, next, codes]) => [
+      `${what} a workflow.run`,
+      `{ id: c, action: workflow.run, with: { ${child} } }, ${next}`,
+      codes,
+    ]),
+    ...[
+      ["template_name: child", ""],
+      ["template_name: child, version: 1", "warn gate_bypassed"],
+      ["template_name: '${{ inputs.note }}'", "warn gate_bypassed"],
+    ].map(([child, codes]) => [
+      `a workflow.run that does not wait, with ${child}`,
+      `${GATE}, { id: c, action: workflow.run, with: { ${child} }, needs: [] }`,
+      codes,
+    ]),
     ["two children's gates side by side", "{ id: c, flow: sign }, { id: d, flow: sign, needs: [] }", ""],
     [
       "a jump over a gate, and one back to its effect",

@@ -25,11 +25,22 @@ export interface FlowContext {
   };
 }
 
+const RUN_CHILD = "workflow.run";
+
+/** The flow whose present version a step runs. An older one may have other gates, so it is not known. */
+function childOf(step: Step): string | undefined {
+  if ("flow" in step) return step.flow;
+  if (!("action" in step) || step.action !== RUN_CHILD || !isObject(step.with)) return undefined;
+  const { template_name: name, version } = step.with;
+  return typeof name === "string" && version === undefined ? name : undefined;
+}
+
 /** Whether a step may change something outside its run. An action that is not known counts. */
 export function isEffect(step: Step, { actions }: FlowContext): boolean {
   if (!("action" in step)) return "flow" in step || "agent" in step || "task" in step;
   const action = actions?.get(step.action);
-  if (!action) return true;
+  // Starting a child is safe to repeat, so that action passes for a read. What the child does is not one.
+  if (!action || step.action === RUN_CHILD) return true;
   const fixed = isObject(step.with) && !hasPlaceholder(JSON.stringify(step.with.method ?? ""));
   return (
     action.effect !== "pure" &&
@@ -42,7 +53,8 @@ export function isEffect(step: Step, { actions }: FlowContext): boolean {
 export function throughChildren(test: (step: Step) => boolean, { flows }: FlowContext): typeof test {
   const judged = new Map<string, boolean>();
   return function holds(step): boolean {
-    const child = "flow" in step && flows?.get(step.flow);
+    const name = childOf(step);
+    const child = name && flows?.get(name);
     if (!child) return test(step);
     if (!judged.has(child.name)) {
       // Set first, since flows may call each other.
