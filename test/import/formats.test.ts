@@ -492,6 +492,28 @@ describe("AgentGovernor", () => {
     expect([stopped.status, stopped.steps.b.status]).toEqual(["failed", "skipped"]);
   });
 
+  test("a variable reads those above it, as text, and cannot grow without end", async () => {
+    const vars = {
+      n: 2,
+      sizes: ["S"],
+      dir: "out/${vars.n}",
+      job: { to: "${dir}/${sizes.0}", n: "${n}${late}" },
+    };
+    const { flow, warnings } = imported({
+      version: 1,
+      vars: { ...vars, late: 1 },
+      steps: [{ log: "${job}" }],
+    });
+    const desk = await office();
+    expect(await desk.logs(await desk.start(flow))).toEqual(['{"to":"out/2/S","n":"2"}']);
+    expect(warnings.map(({ message }) => message)).toEqual([expect.stringContaining('sets "late"')]);
+
+    const doubling = Array.from({ length: 60 }, (_, i) => [`v${i}`, i ? `\${v${i - 1}}`.repeat(2) : "x"]);
+    expect(errorsOf({ version: 1, vars: Object.fromEntries(doubling), steps: [{ log: "x" }] })).toEqual([
+      expect.stringContaining("over the limit"),
+    ]);
+  });
+
   test("expressions: text can be falsy, and a clash of types is false", async () => {
     const cases = [
       ["No", false],

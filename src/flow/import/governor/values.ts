@@ -6,7 +6,7 @@ import type { Template } from "../../types.js";
 import type { Translation } from "../translation.js";
 import { constant, mapOf, type Piece, textExpression, textTemplate } from "../write.js";
 
-const PLACEHOLDER = /\$\{([\w.]+)\}/;
+export const PLACEHOLDER = /\$\{([\w.]+)\}/;
 const ORDERS = { gt: ">", ge: ">=", lt: "<", le: "<=" };
 const OPERATORS = ["var", "not", "and", "or", "equals", "contains", ...Object.keys(ORDERS)];
 

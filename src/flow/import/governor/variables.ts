@@ -4,6 +4,7 @@ import type { Path } from "../../problems.js";
 import { literal } from "../../template.js";
 import { Names, type Translation } from "../translation.js";
 import { member, outputOf } from "../write.js";
+import { firstValues } from "./first-values.js";
 import type { SourceStep } from "./source.js";
 
 export interface Loop {
@@ -52,7 +53,7 @@ export class Variables {
     private readonly top: Map<string, TopStep>,
     private readonly translation: Translation,
   ) {
-    this.first = new Map(Object.entries(literal(given)));
+    this.first = new Map(Object.entries(literal(firstValues(given, translation))));
     for (const name of assigned(steps)) if (!this.first.has(name)) this.first.set(name, null);
     this.own = new Set(this.first.keys());
     this.names = new Names([...this.own]);
