@@ -27,10 +27,7 @@ export function App() {
   const out = useStore(signedOut);
   const who = useStore(session);
   // Live, because the directory may change who is an admin and whom the switch offers.
-  const start = useLoad(signingIn ? null : "session", loadSession, {
-    live: SETUP,
-    pollMs: who || out ? 0 : 3000,
-  });
+  const start = useLoad(signingIn ? null : "session", loadSession, { live: SETUP });
   // Signing in happens in whichever tab the link opens.
   useEffect(() => {
     if (!out) return;

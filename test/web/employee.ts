@@ -180,6 +180,32 @@ export function employeeStories() {
     expect((await desk.app.approvals.inbox(as("lead"))).items).toHaveLength(1);
   });
 
+  test("gets a page that was opened during an outage, with no reload by hand and no endless ones", async () => {
+    const desk = await company();
+    await desk.claim(200, "a train ticket");
+    const page = await visit(desk, "/", { expected: /net::ERR_FAILED/ });
+    await field(page, "Message").waitFor();
+    await page.route("**/*", (route) => route.abort());
+    const asked = page.waitForEvent("requestfailed", (request) => request.url().endsWith("/api/me"));
+    await follow(page, "Runs");
+    await see(page, "This page could not be loaded");
+    await asked;
+    await page.unrouteAll();
+    await see(page, "a train ticket");
+
+    await page.route("**/flows-page-*.js", (route) => route.abort());
+    let loads = 0;
+    const count = () => loads++;
+    page.on("load", count);
+    await Promise.all([page.waitForEvent("load"), follow(page, "Flows")]);
+    await see(page, "This page could not be loaded");
+    const checks = () => performance.getEntriesByName(`${location.origin}/api/me`).length;
+    await expect.poll(() => page.evaluate(checks)).toBeGreaterThan(1);
+    await checkPage(page);
+    page.off("load", count);
+    expect(loads).toBe(1);
+  });
+
   test("still sees the outcome where a proxy blocks the event stream", async () => {
     const desk = await company();
     const page = await visit(desk, "/", { expected: /net::ERR_FAILED/ });

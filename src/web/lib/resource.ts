@@ -22,6 +22,7 @@ type Refresh<T> = Options | ((data: T | undefined) => Options);
 export const SETUP = "setup";
 
 const RELOAD_GAP_MS = 300;
+const RETRY_MS = 3000;
 
 /** Loads whenever `key` changes, and again on request. The old data stays while the new is on its way. */
 export function useLoad<T>(
@@ -56,7 +57,9 @@ export function useLoad<T>(
   }, [key]);
 
   const { data, error } = state.key === key ? state : ({} as typeof state);
-  const { live, pollMs } = typeof refresh === "function" ? refresh(data) : refresh;
+  const { live, pollMs: asked } = typeof refresh === "function" ? refresh(data) : refresh;
+  // The event stream tells of a recovery only if it dropped too.
+  const pollMs = error?.passing ? RETRY_MS : asked;
   const stale = useRef<(runId?: string) => unknown>(() => false);
   stale.current = (runId) => live === true || (runId ? runId === live : live || error?.passing);
 
