@@ -145,22 +145,40 @@ export function adminStories() {
 
     await follow(page, "Schedules");
     await press(page, "New schedule");
-    await field(page, "When").fill("often");
+    await field(page, "Repeat").selectOption("By a cron expression");
+    await field(page, "Cron expression").fill("often");
     await field(page, "Amount").fill("40");
     await field(page, "Purpose").fill("phone");
     await press(page, "Save");
-    await expect.poll(() => field(page, "When").getAttribute("aria-invalid")).toBe("true");
-    await field(page, "When").fill("0 9 1 * *");
+    await expect.poll(() => field(page, "Cron expression").getAttribute("aria-invalid")).toBe("true");
+    await field(page, "Cron expression").fill("5 18 * * 0");
     await press(page, "Save");
-    await expect.poll(() => panel(page, "Day 1 of each month at 9:00").locator("time").count()).toBe(5);
+    await press(panel(page, "Every Sunday at 18:05"), "Edit");
+    expect(await field(page, "Day of the week").inputValue()).toBe("SUN");
+    await field(page, "Repeat").selectOption("Monthly");
+    await field(page, "Day of the month").selectOption("The last day");
+    await press(page, "Save");
+    await expect
+      .poll(() => panel(page, "The last day of each month at 18:05").locator("time").count())
+      .toBe(5);
+    for (const [repeat, words] of [
+      ["Daily", "Every day at 18:05"],
+      ["On weekdays", "Monday to Friday at 18:05"],
+    ]) {
+      await press(page, "Edit");
+      await field(page, "Repeat").selectOption(repeat);
+      await press(page, "Save");
+      await see(page, words);
+    }
     await press(page, "Edit");
-    await field(page, "When").fill("30 9 * * mon");
+    await field(page, "Repeat").selectOption("Weekly");
+    await field(page, "Time").fill("09:30");
     await press(page, "Save");
     await press(panel(page, "Every Monday at 9:30"), "Pause");
     await button(page, "Resume").waitFor();
     await checkPage(page);
     expect(await desk.app.triggers.schedules.list(as("cfo"))).toMatchObject([
-      { cron: "30 9 * * mon", paused: true, inputs: { amount: 40 } },
+      { cron: "30 9 * * MON", paused: true, inputs: { amount: 40 } },
     ]);
   });
 

@@ -1,22 +1,18 @@
 import { useState } from "preact/hooks";
 import { formatFields } from "../../approvals/format.js";
-import type { Fields } from "../../flow/types.js";
-import type { JsonObject } from "../../json.js";
-import { post, send } from "../lib/api.js";
+import { send } from "../lib/api.js";
 import { READER_ZONE } from "../lib/format.js";
 import { usePeople } from "../lib/people.js";
 import { useAction, useGet } from "../lib/resource.js";
-import { useSession } from "../lib/session.js";
 import type { Flow, Schedule } from "../lib/wire.js";
 import { LongText } from "../tickets/values.js";
 import { Button } from "../ui/button.js";
-import { AskFirst, Dialog } from "../ui/dialog.js";
-import { Form } from "../ui/form.js";
+import { AskFirst } from "../ui/dialog.js";
 import { Fact, Panel, Status } from "../ui/page.js";
 import { Empty, Loaded, Notice, Problem } from "../ui/states.js";
 import { Time } from "../ui/time.js";
 import { cronInWords } from "./cron.js";
-import { inputsField } from "./inputs.js";
+import { ScheduleEditor } from "./schedule-editor.js";
 
 export function Schedules({ flow }: { flow: Flow }) {
   const list = useGet<{ schedules: Schedule[] }>(`/api/schedules?flow=${flow.name}`, { live: true });
@@ -57,7 +53,9 @@ export function Schedules({ flow }: { flow: Flow }) {
           )
         }
       </Loaded>
-      {editing && <Editor flow={flow} schedule={editing === "new" ? undefined : editing} onClose={close} />}
+      {editing && (
+        <ScheduleEditor flow={flow} schedule={editing === "new" ? undefined : editing} onClose={close} />
+      )}
     </>
   );
 }
@@ -135,43 +133,5 @@ function Entry({ flow, schedule, onEdit, onChange }: EntryProps) {
         )}
       </div>
     </Panel>
-  );
-}
-
-function Editor({ flow, schedule, onClose }: { flow: Flow; schedule?: Schedule; onClose(): void }) {
-  const { id } = useSession();
-  const fields: Fields = {
-    cron: {
-      type: "string",
-      title: "When",
-      description:
-        "In cron's order: minute, hour, day, month, weekday. 0 9 * * MON is Mondays at 9:00, and 0 9 1 * * the first of each month.",
-      examples: ["0 9 * * MON"],
-    },
-    timezone: { type: "string", title: "Time zone" },
-    missed: {
-      title: "After downtime",
-      enum: ["latest", "skip"],
-      enumNames: ["Make up for it once", "Skip what was missed"],
-    },
-    run_as: usePeople().field("In the name of"),
-    ...inputsField(flow),
-  };
-  const { cron, timezone = READER_ZONE, missed = "latest", run_as = id, inputs = {} } = schedule ?? {};
-  const save = async (values: JsonObject) => {
-    if (schedule) await send("PATCH", `/api/schedules/${encodeURIComponent(schedule.id)}`, { body: values });
-    else await post("/api/schedules", { ...values, flow: flow.name });
-    onClose();
-  };
-  return (
-    <Dialog title={schedule ? "Edit the schedule" : "New schedule"} onClose={onClose}>
-      <Form
-        fields={fields}
-        values={{ ...(cron && { cron }), timezone, missed, run_as, inputs }}
-        verb="Save"
-        onSubmit={save}
-        onCancel={onClose}
-      />
-    </Dialog>
   );
 }

@@ -6,7 +6,7 @@ import { humanize } from "../../text/humanize.js";
 import { plain } from "../lib/format.js";
 
 export type ControlKind =
-  "line" | "text" | "number" | "date" | "moment" | "switch" | "choice" | "lines" | "json";
+  "line" | "text" | "number" | "date" | "time" | "moment" | "switch" | "choice" | "lines" | "json";
 
 /** One input of a form. An object with `properties` gives a control for each. */
 export interface Control {
@@ -56,6 +56,8 @@ function kindOf(schema: JsonSchema): ControlKind {
       return asObject(schema.items)?.type === "string" ? "lines" : "json";
     case "string":
       if (schema.format === "date") return "date";
+      // Not JSON Schema's "time", which has seconds and an offset.
+      if (schema.format === "time-of-day") return "time";
       if (schema.format === "date-time") return "moment";
       return Number(schema.maxLength) > 200 ? "text" : "line";
     default:

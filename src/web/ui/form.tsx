@@ -17,12 +17,16 @@ export interface FormState {
   read(lenient?: boolean): JsonObject;
 }
 
+/** The fields, or what gives them where they depend on a choice in the form itself. */
+type FormFields = Fields | ((chosen: (name: string) => string) => Fields);
+
 const keyOf = (control: Control) => control.path.join(".");
 
 /** Holds what is typed into a form made from JSON Schema properties. */
-export function useForm(fields: Fields, first: JsonObject = {}): FormState {
+export function useForm(fields: FormFields, first: JsonObject = {}): FormState {
   const [typed, setTyped] = useState(new Map<string, string>());
-  const controls = controlsOf(fields);
+  const chosen = (name: string) => typed.get(name) ?? plain(first[name]);
+  const controls = controlsOf(typeof fields === "function" ? fields(chosen) : fields);
   const given = ({ path }: Pick<Control, "path">) =>
     path.reduce<Json | undefined>((at, name) => asObject(at)?.[name], first);
   const text = (control: Control) =>
@@ -93,7 +97,7 @@ export function Controls({ form, error }: { form: FormState; error?: ApiError })
   );
 }
 
-const INPUT_TYPES = { date: "date", moment: "datetime-local" } as const;
+const INPUT_TYPES = { date: "date", time: "time", moment: "datetime-local" } as const;
 
 function Field({ form, control, error }: { form: FormState; control: Control; error?: ApiError }) {
   const id = useId();
@@ -139,6 +143,7 @@ function Field({ form, control, error }: { form: FormState; control: Control; er
           <textarea {...typing} class={kind === "json" ? "code" : undefined} placeholder={placeholder} />
         );
       case "date":
+      case "time":
       case "moment":
         return <input {...typing} type={INPUT_TYPES[kind] as "date"} />;
       default:
@@ -202,7 +207,7 @@ export function Sending({ onSubmit, children }: { onSubmit(): void; children: Co
 }
 
 interface FormProps {
-  fields: Fields;
+  fields: FormFields;
   values?: JsonObject;
   verb: string;
   /** Something that goes with the form is not ready. */
