@@ -43,6 +43,20 @@ export function isMoney(name: string, schema: JsonSchema | undefined, values: Js
   );
 }
 
+const BULLET = "• ";
+
+/** An item's further lines are indented, so that one item cannot pass for two. */
+function formatList(items: string[]): string {
+  return items.map((item) => BULLET + (item || "(none)").replaceAll("\n", "\n  ")).join("\n");
+}
+
+export const isList = (value: string): boolean => value.startsWith(BULLET);
+
+/** A formatted value as part of a sentence, where a list has commas. */
+export function inSentence(value: string): string {
+  return isList(value) ? value.slice(BULLET.length).replaceAll(`\n${BULLET}`, ", ") : value;
+}
+
 function formatValue(
   name: string,
   value: Json,
@@ -53,6 +67,8 @@ function formatValue(
   if (typeof value === "number" && isMoney(name, schema, values)) return formatMoney(value, values.currency);
   if (typeof value === "boolean") return value ? "Yes" : "No";
   if (value === null || value === "") return "(none)";
+  if (Array.isArray(value) && value.every((item) => typeof item === "string"))
+    return formatList(value) || "(none)";
   if (typeof value === "object")
     return JSON.stringify(value, null, JSON.stringify(value).length > 60 ? 2 : undefined);
   const isTime = typeof value === "string" && !Number.isNaN(Date.parse(value));
@@ -79,14 +95,16 @@ export function formatFields(
   });
 }
 
+const isEmptyList = (value: Json | undefined): boolean => Array.isArray(value) && value.length === 0;
+
 /** The values that were given, in one line. A bare number, a yes or a no says nothing without its label. */
 export function valuesLine(fields: CardField[], values: JsonObject): string {
   return fields
-    .filter(({ name }) => values[name] !== "" && values[name] !== null)
+    .filter(({ name }) => values[name] !== "" && values[name] !== null && !isEmptyList(values[name]))
     .map(({ name, label, value }) => {
       const given = values[name];
       const bare = typeof given === "boolean" || (typeof given === "number" && value === String(given));
-      return bare ? `${label.toLowerCase()} ${value}` : value;
+      return bare ? `${label.toLowerCase()} ${value}` : inSentence(value);
     })
     .join(", ");
 }

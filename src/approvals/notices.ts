@@ -8,7 +8,7 @@ import type { Tx } from "../store/types.js";
 import { oneLine, visible } from "../text/visible.js";
 import { copiesOf, type StoredCopy } from "./copies.js";
 import { describeEnding } from "./ending.js";
-import { awaited, nameOn, namesOn } from "./format.js";
+import { awaited, inSentence, nameOn, namesOn } from "./format.js";
 import type { CardOutbox } from "./outbox.js";
 import { hasLeft } from "./recipients.js";
 import type { Approvals, CardField, Posted, Ticket } from "./types.js";
@@ -44,7 +44,7 @@ export class Notices {
   /** For an edit, and for a vote that leaves the ticket open. Its end is told with what follows it. */
   async decided(tx: Tx, ticket: Ticket, run: Run, by: string, changes: CardField[]): Promise<void> {
     const open = ticket.status === "open";
-    const did = changes.map(({ label, value }) => `changed ${label} to ${value}`);
+    const did = changes.map(({ label, value }) => `changed ${label} to ${inSentence(value)}`);
     if (open && ticket.votes.some((vote) => vote.by === by))
       did.push(`approved (${ticket.votes.length} of ${ticket.needed})`);
     if (did.length === 0) return;

@@ -128,6 +128,21 @@ describe("people's text", () => {
     expect(telegram.refused).toEqual([]);
   });
 
+  test("a list reads as a list, and no item can pass for two", async () => {
+    const list = { type: "array", items: { type: "string" } };
+    const flow = {
+      name: "kit",
+      inputs: { items: list, extras: list },
+      steps: [{ id: "gate", approval: { title: "Kit" } }],
+    };
+    const { telegram, employee, lead, start, ask } = await openDesk({ files: { "kit.yaml": flow } });
+    await start("kit", { items: ["laptop", "dock\n• car"], extras: [] });
+    expect((await telegram.nextCard(lead.id)).text).toContain(
+      "Items:\n• laptop\n• dock\n  • car\nExtras: (none)",
+    );
+    expect(await ask(employee, "/mine")).toContain("Kit: laptop, dock • car\n");
+  });
+
   test("5,000 characters are visibly cut and follow whole, and the update fits too", async () => {
     const { telegram, lead, start } = await openDesk({ files: { "note.yaml": NOTE } });
     const text = `${"<&😀".repeat(1250)}THE END`;

@@ -1,5 +1,5 @@
 import type { InlineKeyboardButton } from "grammy/types";
-import { formatTime } from "../../approvals/format.js";
+import { formatTime, isList } from "../../approvals/format.js";
 import type { Card, CardButton, CardField } from "../../approvals/types.js";
 import { clip, fitCard } from "../fit.js";
 import type { Form, FormEntry, Sender } from "../types.js";
@@ -44,7 +44,9 @@ function compose(card: Card, cut: boolean, timeZone: string): string {
 }
 
 function fieldLine({ label, value, was }: CardField): string {
-  return `${literal(label, "b")}: ${literal(value)}${was === undefined ? "" : ` (was ${literal(was, "s")})`}`;
+  const gap = isList(value) ? "\n" : " ";
+  const before = was === undefined ? "" : `${gap}(was${isList(was) ? "\n" : " "}${literal(was, "s")})`;
+  return `${literal(label, "b")}:${gap}${literal(value)}${before}`;
 }
 
 function quote(html: string): string {

@@ -1,4 +1,4 @@
-import { valuesLine } from "../../../approvals/format.js";
+import { inSentence, valuesLine } from "../../../approvals/format.js";
 import type { CardField } from "../../../approvals/types.js";
 import type { FlowDefinition } from "../../../flow/types.js";
 import { isObject, type Json, type JsonObject } from "../../../json.js";
@@ -92,7 +92,7 @@ export function describeResponse(
   const values = { ...inputs, ...edited };
   const changes = fieldsOf(tool, values)
     .filter(({ name }) => Object.hasOwn(edited, name))
-    .map((field) => `${field.label} to ${field.value}`);
+    .map((field) => `${field.label} to ${inSentence(field.value)}`);
   const wentThrough = status === "approved" || status === "completed" || status === undefined;
   // A refusal may come days later, and has no reply to say which request it was.
   const which = wentThrough || status === "pending" ? "" : bracketed(tool, values, fieldsOf);
