@@ -165,7 +165,7 @@ const AFTERWARDS: Partial<Record<Run["status"], string>> = {
   failed: "The request then failed",
   rejected: "The request was rejected later",
   expired: "The request expired later",
-  cancelled: "The request was cancelled later",
+  cancelled: "The request was withdrawn later",
 };
 
 function verdictOf(ticket: Ticket, root: Run | undefined): Card["verdict"] {

@@ -55,7 +55,7 @@ export function describeEnding(run: RunView, tickets: Ticket[]): string {
       return `${request} expired, because nobody decided it in time. You can send it again.`;
     case "cancelled": {
       const doubt = Object.values(run.steps).find((step) => step.error?.code === "in_doubt")?.error;
-      return `${request} was cancelled.${reason}${doubt ? ` ${doubt.message}` : ""}`;
+      return `${request} was withdrawn.${reason}${doubt ? ` ${doubt.message}` : ""}`;
     }
     case "failed":
       return `${request} ${approved.length > 0 ? `was approved by ${by}, but then failed` : "failed"}: ${sentence(run.error?.message ?? "")}`;

@@ -53,7 +53,8 @@ async function describe(door: Door, run: Run): Promise<RequestLine> {
   const telling = tickets.findLast((ticket) => ticket.kind === "approval") ?? tickets[0];
   const outcome = outcomeOf(run.id, run.status, tickets);
   const approved = telling?.status === "approved";
-  const ended = approved && outcome === "completed" ? "approved" : outcome;
+  const word = outcome === "cancelled" ? "withdrawn" : outcome;
+  const ended = approved && outcome === "completed" ? "approved" : word;
   const state = ["waiting", "running"].includes(outcome) ? `${approved ? "approved, " : ""}under way` : ended;
   return {
     run,

@@ -216,7 +216,7 @@ describe("with no model key", () => {
 
     const { response } = await chat("Cancel my expense");
     const number = response.split("\n").find((line) => line.includes(second.ticket_id))[0];
-    expect((await chat(number)).response).toContain("cancelled");
+    expect((await chat(number)).response).toBe("Your request was withdrawn.");
     await expect.poll(async () => (await status(second.ticket_id)).outcome).toBe("cancelled");
     expect((await chat("cancel my time off")).response).toContain("Which one");
     expect((await status(first.ticket_id)).status).toBe("pending");

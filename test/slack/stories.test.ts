@@ -99,7 +99,7 @@ describe.each(["socket", "http"])("by %s", (transport) => {
     await lead.commands("pending");
     const copy = await lead.card();
     await employee.commands("cancel");
-    for (const each of [card, copy]) await shows(each, /withdrawn|cancelled/i);
+    for (const each of [card, copy]) await shows(each, /Withdrawn by/);
     expect(await paid()).toEqual([]);
   });
 });

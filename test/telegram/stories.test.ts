@@ -463,6 +463,7 @@ describe("commands", () => {
     expect([(await view(train)).status, (await view(hotel)).status]).toEqual(["cancelled", "waiting"]);
     await ask(employee, "/cancel", /Withdrawn.*hotel/);
     await expect.poll(() => cards.flatMap((card) => card.buttons)).toEqual([]);
+    expect(await ask(employee, "/mine")).toMatch(/hotel.*\n +withdrawn/);
   });
 
   test("/mine labels bare numbers, skips empty values, and shows a grant that is running", async () => {

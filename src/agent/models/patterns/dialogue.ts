@@ -156,7 +156,7 @@ export class Dialogue {
     if (only && fitting.length === 1) return cancel(idOf(only));
     const offered = fitting.length > 0 ? fitting : requests;
     return {
-      say: `Which one shall I cancel? Give its number.\n${this.list(offered)}`,
+      say: `Which one shall I withdraw? Give its number.\n${this.list(offered)}`,
       memory: { choices: offered.map(idOf) },
     };
   }

@@ -69,7 +69,7 @@ function headline(what: string, response: JsonObject): string {
     case "expired":
       return `${what} expired before anyone decided.`;
     case "cancelled":
-      return `${what} was cancelled.`;
+      return `${what} was withdrawn.`;
     case "failed":
       return `${what} failed${error ? `: ${textIn(error)}` : "."}`;
     default: {
