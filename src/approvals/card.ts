@@ -140,6 +140,16 @@ function voterOf(ticket: Ticket, { by, seat }: Ticket["votes"][number]): string 
   return by === seat ? nameOn(ticket, by) : `${nameOn(ticket, by)} (for ${nameOn(ticket, seat)})`;
 }
 
+function waitingNote(ticket: Ticket, reader?: string): string {
+  return `${ticket.escalated ? "Escalated: waiting" : "Waiting"} for ${awaited(ticket, reader)}`;
+}
+
+/** The card in a place that only `reader` sees. It is not made anew, which would read the history for each copy. */
+export function addressedTo(reader: string | undefined, ticket: Ticket, card: Card): Card {
+  const shared = waitingNote(ticket);
+  return { ...card, notes: card.notes.map((note) => (note === shared ? waitingNote(ticket, reader) : note)) };
+}
+
 function notesOf(ticket: Ticket, flow: FlowDefinition): string[] {
   const open = ticket.status === "open";
   const editors = [
@@ -154,7 +164,7 @@ function notesOf(ticket: Ticket, flow: FlowDefinition): string[] {
     open &&
       ticket.needed > 1 &&
       `Approvals: ${ticket.votes.length} of ${ticket.needed}${voters && ` (${voters})`}`,
-    open && `${ticket.escalated ? "Escalated: waiting" : "Waiting"} for ${awaited(ticket)}`,
+    open && waitingNote(ticket),
     ...Object.entries((open && ticket.covers) || {}).map(
       ([standIn, seat]) => `${nameOn(ticket, standIn)} stands in for ${nameOn(ticket, seat)}`,
     ),

@@ -1,7 +1,7 @@
 import type { Place } from "../engine/types.js";
 import { allItems } from "../store/paging.js";
 import type { Reader, Tx } from "../store/types.js";
-import type { CardCopy } from "./types.js";
+import type { CardCopy, Ticket } from "./types.js";
 
 const CARDS = "cards";
 /** The same rows again while they have an error, so that they can be listed without a scan. */
@@ -45,4 +45,9 @@ export async function removeCopies(tx: Tx, ticketId: string): Promise<void> {
 
 export function samePlace(a: Place, b: Place): boolean {
   return a.channel === b.channel && a.chat === b.chat && a.thread === b.thread;
+}
+
+/** The one person who sees this copy. The requester's may stand in a group, where they asked. */
+export function soleReader({ person }: CardCopy, { requester }: Ticket): string | undefined {
+  return person === requester ? undefined : person;
 }

@@ -3,8 +3,8 @@ import type { Run } from "../engine/types.js";
 import { messageOf } from "../errors.js";
 import { digest } from "../json.js";
 import type { People } from "../people/types.js";
-import { button, type CardOptions, cardAsText } from "./card.js";
-import { ADOPTED, removeCopy, type StoredCopy, saveCopy } from "./copies.js";
+import { addressedTo, button, type CardOptions, cardAsText } from "./card.js";
+import { ADOPTED, removeCopy, type StoredCopy, saveCopy, soleReader } from "./copies.js";
 import type { Notices } from "./notices.js";
 import type { CardOutbox } from "./outbox.js";
 import { allowsRequester } from "./policy.js";
@@ -71,7 +71,7 @@ async function bringUpToDate(
   if (!copy.posted && !open) return save({});
   if (copy.refused && copy.posted) return;
 
-  const card = await cardFor(deps, copy, ticket, shared);
+  const card = addressedTo(soleReader(copy, ticket), ticket, await cardFor(deps, copy, ticket, shared));
   const shown = digest(card);
   try {
     // Stored first, so that a tap on a card that was posted just before a crash is known to be expected.

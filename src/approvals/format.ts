@@ -126,8 +126,15 @@ export function namesOn(ticket: Pick<Ticket, "names">, ids: string[], word: "and
     : (names[0] ?? "nobody");
 }
 
-/** "A or B" while any one of them will do. */
-export function awaited(ticket: Pick<Ticket, "needed" | "votes" | "waitingOn" | "names">): string {
+/** "A or B" while any one of them will do. A `reader` who is among them comes first, as "you". */
+export function awaited(
+  ticket: Pick<Ticket, "needed" | "votes" | "waitingOn" | "names">,
+  reader?: string,
+): string {
+  if (reader !== undefined && ticket.waitingOn.includes(reader)) {
+    const waitingOn = [...new Set([reader, ...ticket.waitingOn])];
+    return awaited({ ...ticket, waitingOn, names: { ...ticket.names, [reader]: "you" } });
+  }
   const missing = ticket.needed - ticket.votes.length;
   if (ticket.waitingOn.includes(ANYONE)) return missing > 1 ? `${missing} approvers` : "an approver";
   if (missing >= ticket.waitingOn.length) return namesOn(ticket, ticket.waitingOn);

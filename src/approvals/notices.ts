@@ -6,7 +6,7 @@ import { PLATFORM } from "../people/directory.js";
 import type { People } from "../people/types.js";
 import type { Tx } from "../store/types.js";
 import { oneLine, visible } from "../text/visible.js";
-import { copiesOf, type StoredCopy } from "./copies.js";
+import { copiesOf, type StoredCopy, soleReader } from "./copies.js";
 import { describeEnding } from "./ending.js";
 import { awaited, inSentence, nameOn, namesOn } from "./format.js";
 import type { CardOutbox } from "./outbox.js";
@@ -74,7 +74,8 @@ export class Notices {
   }
 
   async remind(tx: Tx, ticket: Ticket): Promise<void> {
-    const text = `Reminder: "${oneLine(ticket.title)}" from ${nameOn(ticket, ticket.requester)} is still waiting for ${awaited(ticket)}.`;
+    const text = (reader?: string): string =>
+      `Reminder: "${oneLine(ticket.title)}" from ${nameOn(ticket, ticket.requester)} is still waiting for ${awaited(ticket, reader)}.`;
     await this.#underCards(
       tx,
       ticket,
@@ -90,7 +91,7 @@ export class Notices {
       await this.#underCards(
         tx,
         ticket,
-        `${nameOn(ticket, by)} replied: “${text}”`,
+        () => `${nameOn(ticket, by)} replied: “${text}”`,
         (person) => person !== ticket.requester && !hasLeft(this.people, person, ticket),
       );
       return;
@@ -145,13 +146,16 @@ export class Notices {
   async #underCards(
     tx: Tx,
     ticket: Ticket,
-    text: string,
+    text: (reader?: string) => string,
     wanted: (person: string | undefined) => boolean,
   ): Promise<void> {
-    const newest = new Map<string, Posted>();
-    for (const { posted, person, refused } of await copiesOf(tx, ticket.id)) {
-      if (posted && !refused && wanted(person)) newest.set(`${posted.channel}:${posted.chat}`, posted);
+    const newest = new Map<string, [Posted, string]>();
+    for (const copy of await copiesOf(tx, ticket.id)) {
+      const { posted, person, refused } = copy;
+      if (posted && !refused && wanted(person))
+        newest.set(`${posted.channel}:${posted.chat}`, [posted, text(soleReader(copy, ticket))]);
     }
-    for (const { message, ...place } of newest.values()) await this.outbox.say(tx, place, text, message);
+    for (const [{ message, ...place }, said] of newest.values())
+      await this.outbox.say(tx, place, said, message);
   }
 }

@@ -24,6 +24,8 @@ describe("who decides", () => {
     await start("note", { text: "hello" });
     const card = await telegram.nextCard(APPROVALS_CHAT);
     const own = await telegram.nextCard(lead.id);
+    expect(card.text).toContain("Waiting for Team Lead");
+    expect(own.text).toContain("Waiting for you");
     await colleague.taps(card, "Approve");
     await colleague.taps(card, "Edit");
     expect(await employee.taps(card, "Approve")).toMatch(/own request/);

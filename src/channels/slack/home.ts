@@ -1,5 +1,6 @@
 // Publishes the Home tab, and keeps it current for those who have lately opened it.
 import type { types } from "@slack/bolt";
+import { addressedTo } from "../../approvals/card.js";
 import { ANYONE, Undeliverable } from "../../approvals/types.js";
 import { RUN_TOPIC } from "../../engine/types.js";
 import { digest } from "../../json.js";
@@ -43,7 +44,9 @@ export function createHomeTab(slack: Slack): HomeTab {
     try {
       const actor = await door.identify(await slack.workspace.admit(author));
       const { items, next } = await approvals.inbox(actor, { limit: CARDS_AT_HOME });
-      const cards = await Promise.all(items.map((ticket) => approvals.card(ticket)));
+      const cards = await Promise.all(
+        items.map(async (ticket) => addressedTo(actor.id, ticket, await approvals.card(ticket))),
+      );
       return renderHome({ cards, more: next !== null, requests: await door.requests(actor) });
     } catch (error) {
       if (isRefusal(error)) return renderHomeRefusal(error.message);
