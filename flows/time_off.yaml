@@ -54,9 +54,20 @@ phrases:
   - "vacation"
 
 steps:
+  # Leave may be reported afterwards, so an odd date is pointed out and not refused.
+  # Etc/GMT+12 is the last zone that a day leaves, so nobody's today counts as past.
+  - id: dates
+    set:
+      remark: >-
+        ${{ cel.bind(ahead, daysBetween(date(run.now, "Etc/GMT+12"), inputs.start),
+        ahead > 365 ? "Check the year: the first day is more than a year away."
+        : ahead < -60 ? "Check the year: the first day was more than 60 days ago."
+        : ahead < 0 ? "The first day is in the past." : "") }}
+
   - id: manager
     approval:
       title: Time off
+      description: ${{ steps.dates.output.remark }}
       approvers: manager
       editable: { days: lower }
       remind: 1d
@@ -77,4 +88,5 @@ outputs:
 
 reply: >-
   Recorded ${{ inputs.days }} ${{ inputs.days == 1 ? "day" : "days" }} off from
-  ${{ inputs.start }}${{ inputs.days < requested.days ? ", lowered from " + string(requested.days) + " days" : "" }}.
+  ${{ inputs.start }}${{ inputs.days < requested.days ? ", lowered from " + string(requested.days) + " days" : "" }}.${{
+  steps.dates.output.remark == "" ? "" : " " + steps.dates.output.remark }}

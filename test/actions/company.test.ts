@@ -41,11 +41,30 @@ describe("the bundled flows, with no directory and no settings", () => {
     expect((await expense(app, 50)).status).toBe("completed");
   });
 
+  const today = Date.now();
+  const inDays = (days) => new Date(today + days * DAY).toISOString().slice(0, 10);
+
+  test("time off in the past is taken and pointed out, and so is a year that looks mistyped", async () => {
+    const { app } = await testApp();
+    for (const [days, remark] of [
+      [0, ""],
+      [-3, "The first day is in the past."],
+      [10 - 365, "Check the year: the first day was more than 60 days ago."],
+      [10 + 365, "Check the year: the first day is more than a year away."],
+    ]) {
+      const leave = await request(app, "time_off", { start: inDays(days), days: 1 });
+      expect((await app.store.read.tickets.get(leave.ticketId)).prompt ?? "").toBe(remark);
+      expect((await decide(app, leave, "lead")).reply).toBe(
+        `Recorded 1 day off from ${inDays(days)}. ${remark}`.trim(),
+      );
+    }
+  });
+
   test("time off can be shortened, and a purchase needs two people", async () => {
     const { app } = await testApp();
-    const leave = await request(app, "time_off", { start: "2027-07-05", days: 5 });
+    const leave = await request(app, "time_off", { start: inDays(30), days: 5 });
     const shortened = await decide(app, leave, "lead", { edits: { days: 3 } });
-    expect(shortened.reply).toBe("Recorded 3 days off from 2027-07-05, lowered from 5 days.");
+    expect(shortened.reply).toBe(`Recorded 3 days off from ${inDays(30)}, lowered from 5 days.`);
 
     const half = await decide(app, await request(app, "purchase", { item: "a desk", amount: 650 }), "lead");
     expect(await ledger(app, "purchases")).toEqual([]);
