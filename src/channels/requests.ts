@@ -1,5 +1,6 @@
 import { outcomeOf } from "../approvals/ending.js";
 import { awaited, formatFields, valuesLine } from "../approvals/format.js";
+import { ownRuns } from "../approvals/own-runs.js";
 import type { Ticket } from "../approvals/types.js";
 import type { Core } from "../core.js";
 import type { Run } from "../engine/types.js";
@@ -33,12 +34,8 @@ export function names(typed: string, id: string): boolean {
 
 /** The person's latest requests, newest first; with `open`, only those that have not ended. */
 export async function requestsOf(door: Door, requester: string, open = false): Promise<RequestLine[]> {
-  const { runs } = door.store.read;
-  const pages = open
-    ? (["waiting", "running"] as const).map((status) => runs.list({ requester, status }))
-    : [runs.list({ requester })];
   const lines: RequestLine[] = [];
-  for (const run of (await Promise.all(pages)).flatMap((page) => page.items)) {
+  for (const run of await ownRuns(door, requester, open)) {
     if (!open && lines.length === LATEST) break;
     const line = await describe(door, run);
     // A tool that the agent used along the way is a run too, but not one that the person asked for.

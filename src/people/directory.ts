@@ -14,6 +14,15 @@ export function accountIn(id: string): { channel: ChatChannel; account: string }
   return channel && { channel, account: id.slice(channel.length + 1) };
 }
 
+/** The person's id, and those under which their accounts made requests before there was a directory. */
+export function idsOf(directory: Directory | undefined, id: string): string[] {
+  const person = directory?.get(id);
+  const earlier = CHAT_CHANNELS.flatMap((channel) =>
+    person?.[channel] ? guestId(channel, person[channel]) : [],
+  );
+  return [id, ...earlier.filter((guest) => !directory?.get(guest))];
+}
+
 /** The accounts that one person has linked. */
 export type Links = Partial<Record<ChatChannel, string>>;
 

@@ -72,6 +72,9 @@ describe("who decides", () => {
     await telegram.nextMessage(colleague.id, "account (1005) that is not in the directory");
     await cfo.taps(await telegram.nextCard(cfo.id, "travel"), "Approve");
     await expect.poll(paid).toEqual([200]);
+    await ask(controller, "Reimburse $20 for lunch", "lunch");
+    expect(await ask(controller, "/mine", "latest requests")).toMatch(/lunch.*travel.*approved/s);
+    expect(await ask(cfo, "/mine", "requests")).toBe("You have no requests.");
   });
 
   test("forged data decides nothing: another ticket's card, no card, or junk", async () => {
