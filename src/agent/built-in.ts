@@ -1,10 +1,13 @@
 import { awaited } from "../approvals/format.js";
+import { listedInputs, ownRuns } from "../approvals/own-runs.js";
 import type { Core } from "../core.js";
+import type { Run } from "../engine/types.js";
 import { CountersignError } from "../errors.js";
 import { literal } from "../flow/template.js";
 import type { Fields } from "../flow/types.js";
 import { checkFields, fieldsSchema } from "../flow/values.js";
 import type { JsonObject } from "../json.js";
+import { idsOf } from "../people/directory.js";
 import type { Actor } from "../people/types.js";
 import { type Agent, BUILT_IN, reread } from "./definition.js";
 import type { Launch } from "./launch.js";
@@ -31,32 +34,49 @@ function builtIn(name: string, description: string, fields: Fields, handle: Call
   };
 }
 
-function listRequests({ store }: Core, actor: Actor): Callable {
-  return builtIn(
-    "list_requests",
-    "List the requester's open requests, and whom each waits for.",
-    {},
-    async () => {
-      const { items, next } = await store.read.tickets.list({ requester: actor.id, status: "open" });
-      const requests = items.map((ticket) => ({
+/** A run that waits for nobody, such as an access that is granted until its time is up. */
+async function underWay({ store, engine, flows }: Core, run: Run): Promise<JsonObject[]> {
+  const tickets = await store.read.tickets.ofRoot(run.id);
+  // A tool that the agent is using is a run too, but not one that the person asked for.
+  if (tickets.some(({ status }) => status === "open") || !(tickets.length > 0 || flows.get(run.flow)))
+    return [];
+  const inputs = (await listedInputs(engine, run)) ?? {};
+  return [
+    { runId: run.id, flow: run.flow, inputs, under_way: true, opened: new Date(run.createdAt).toISOString() },
+  ];
+}
+
+function listRequests(core: Core, actor: Actor): Callable {
+  const about = "List the requester's open requests: whom each waits for, or that it is under way.";
+  return builtIn("list_requests", about, {}, async () => {
+    const pages = await Promise.all(
+      idsOf(core.people.directory(), actor.id).map((requester) =>
+        core.store.read.tickets.list({ requester, status: "open" }),
+      ),
+    );
+    const waiting = pages
+      .flatMap(({ items }) => items)
+      .map((ticket) => ({
         ticketId: ticket.id,
         flow: ticket.flow,
         inputs: ticket.values,
         waiting_for: awaited(ticket),
         opened: new Date(ticket.createdAt).toISOString(),
       }));
-      return { response: { requests, ...(next ? { more: true } : {}) } };
-    },
-  );
+    const others = await Promise.all((await ownRuns(core, actor.id, true)).map((run) => underWay(core, run)));
+    const more = pages.some(({ next }) => next);
+    return { response: { requests: [...waiting, ...others.flat()], ...(more && { more }) } };
+  });
 }
 
-function cancelRequest({ store, engine }: Core, actor: Actor): Callable {
-  const about = "Withdraw one of the requester's open requests. Use it only when they ask for that.";
+function cancelRequest({ store, engine, people }: Core, actor: Actor): Callable {
+  const about =
+    "Withdraw one of the requester's open requests, by its ticketId or else its runId. Use it only when they ask for that.";
   return builtIn("cancel_request", about, { ticketId: { type: "string" } }, async ({ ticketId }) => {
     const id = String(ticketId);
     const run = await store.read.runs.get((await store.read.tickets.get(id))?.rootId ?? id);
     // An admin may cancel anybody's request, but not on a model's word.
-    if (run?.requester !== actor.id) {
+    if (!run || !idsOf(people.directory(), actor.id).includes(run.requester)) {
       throw new CountersignError(
         "not_found",
         "unknown_ticket",

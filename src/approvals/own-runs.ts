@@ -1,7 +1,10 @@
-import type { Run } from "../engine/types.js";
+import type { Engine, Run } from "../engine/types.js";
+import type { JsonObject } from "../json.js";
 import { idsOf } from "../people/directory.js";
 import type { People } from "../people/types.js";
 import type { Store } from "../store/types.js";
+
+const MOST_EVENTS = 500;
 
 /** The runs that a person has lately started, newest first; with `open`, only those that have not ended. */
 export async function ownRuns(
@@ -14,4 +17,9 @@ export async function ownRuns(
     statuses.map((status) => store.read.runs.list({ requester, status })),
   );
   return (await Promise.all(pages)).flatMap((page) => page.items).sort((a, b) => b.createdAt - a.createdAt);
+}
+
+/** A run's inputs come from folding its history, which a list must not do for a long one. */
+export async function listedInputs(engine: Engine, run: Run): Promise<JsonObject | undefined> {
+  return run.version > MOST_EVENTS ? undefined : (await engine.view(run.id)).inputs;
 }

@@ -1,6 +1,6 @@
 import { outcomeOf } from "../approvals/ending.js";
 import { awaited, formatFields, valuesLine } from "../approvals/format.js";
-import { ownRuns } from "../approvals/own-runs.js";
+import { listedInputs, ownRuns } from "../approvals/own-runs.js";
 import type { Ticket } from "../approvals/types.js";
 import type { Core } from "../core.js";
 import type { Run } from "../engine/types.js";
@@ -10,8 +10,6 @@ import type { Door } from "./identity.js";
 
 const SUMMARY_CHARS = 120;
 const LATEST = 10;
-/** A run's inputs come from folding its history, which a list must not do for a long one. */
-const MOST_EVENTS = 500;
 
 /** A request in one line, for a list. `ref` is short enough to type on a phone. */
 export interface RequestLine {
@@ -71,9 +69,8 @@ export async function summarize(door: Door, ticket: Ticket): Promise<string> {
 
 /** The inputs that have a value, as a card shows them. */
 export async function inputsLine({ engine, config }: Core, run: Run): Promise<string | undefined> {
-  if (run.version > MOST_EVENTS) return undefined;
-  const [{ inputs }, flow] = await Promise.all([engine.view(run.id), engine.definition(run.definition)]);
-  return shorten(valuesLine(formatFields(inputs, flow.inputs, config.timeZone), inputs));
+  const [inputs, flow] = await Promise.all([listedInputs(engine, run), engine.definition(run.definition)]);
+  return inputs && shorten(valuesLine(formatFields(inputs, flow.inputs, config.timeZone), inputs));
 }
 
 function shorten(text: string): string {

@@ -154,6 +154,20 @@ describe("with no model key", () => {
     ]);
   });
 
+  test("an access that is running is listed, and can be given up", async () => {
+    const { service, chat, decide } = await open();
+    const { ticket_id: ticket } = await chat("Give me access to the wiki for 2 hours");
+    expect((await chat("status")).response).toMatch(/^Your open requests:\n1\. .* is waiting for .*$/);
+    await decide(ticket, { decision: "approve" });
+    expect((await chat("status")).response).toBe(
+      "Your open requests:\n1. Temporary access (the wiki, hours 2) is under way.",
+    );
+    expect((await chat("cancel my temporary access")).response).toContain("withdrawn");
+    await expect
+      .poll(async () => (await service.get("/api/ledgers/access", "employee")).body.entries)
+      .toMatchObject([{ action: "grant" }, { action: "revoke" }]);
+  });
+
   test("a quorum is named as on the card, while it waits and once it has approved", async () => {
     const gate = { id: "both", approval: { approvers: ["lead", "cfo", "controller"], quorum: 2 } };
     const files = {

@@ -46,9 +46,10 @@ export function help(tools: FlowTool[], understood: boolean): string {
 
 export function listRequests(requests: JsonObject[], fieldsOf: FieldsOf): string {
   return requests
-    .map(({ flow, inputs, waiting_for: who, ticketId, runId }, index) => {
+    .map(({ flow, inputs, waiting_for: who, ticketId }, index) => {
       const what = humanize(textIn(flow)) + bracketed(textIn(flow), inputs, fieldsOf);
-      return `${index + 1}. ${what} is waiting for ${textIn(who)}. Ticket: ${textIn(ticketId ?? runId)}`;
+      const state = ticketId ? `waiting for ${textIn(who)}. Ticket: ${textIn(ticketId)}` : "under way.";
+      return `${index + 1}. ${what} is ${state}`;
     })
     .join("\n");
 }
