@@ -1,7 +1,9 @@
 import type { Place } from "../engine/types.js";
+import { guestId } from "../people/directory.js";
+import type { Directory } from "../people/types.js";
 import { allItems } from "../store/paging.js";
 import type { Reader, Tx } from "../store/types.js";
-import type { CardCopy, Ticket } from "./types.js";
+import type { CardCopy } from "./types.js";
 
 const CARDS = "cards";
 /** The same rows again while they have an error, so that they can be listed without a scan. */
@@ -47,7 +49,10 @@ export function samePlace(a: Place, b: Place): boolean {
   return a.channel === b.channel && a.chat === b.chat && a.thread === b.thread;
 }
 
-/** The one person who sees this copy. The requester's may stand in a group, where they asked. */
-export function soleReader({ person }: CardCopy, { requester }: Ticket): string | undefined {
-  return person === requester ? undefined : person;
+/** The person whose direct chat holds this copy. A requester's may stand in a group, where they asked. */
+export function soleReader(
+  { person, place: { channel, chat } }: CardCopy,
+  directory: Directory | undefined,
+): string | undefined {
+  return person === (directory?.byAccount(channel, chat)?.id ?? guestId(channel, chat)) ? person : undefined;
 }

@@ -71,7 +71,8 @@ async function bringUpToDate(
   if (!copy.posted && !open) return save({});
   if (copy.refused && copy.posted) return;
 
-  const card = addressedTo(soleReader(copy, ticket), ticket, await cardFor(deps, copy, ticket, shared));
+  const reader = soleReader(copy, deps.people.directory());
+  const card = addressedTo(reader, ticket, await cardFor(deps, copy, ticket, shared));
   const shown = digest(card);
   try {
     // Stored first, so that a tap on a card that was posted just before a crash is known to be expected.

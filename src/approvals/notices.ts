@@ -153,7 +153,10 @@ export class Notices {
     for (const copy of await copiesOf(tx, ticket.id)) {
       const { posted, person, refused } = copy;
       if (posted && !refused && wanted(person))
-        newest.set(`${posted.channel}:${posted.chat}`, [posted, text(soleReader(copy, ticket))]);
+        newest.set(`${posted.channel}:${posted.chat}`, [
+          posted,
+          text(soleReader(copy, this.people.directory())),
+        ]);
     }
     for (const [{ message, ...place }, said] of newest.values())
       await this.outbox.say(tx, place, said, message);

@@ -105,6 +105,11 @@ describe("who decides", () => {
     const { desk, telegram, employee, lead, paid } = await openDesk();
     employee.says("Reimburse $200 for travel");
     const card = await telegram.nextCard(lead.id);
+    // A reminder goes under the cards that are on record as sent.
+    const [, ticketId] = card.keyboard[0][0].callback_data.split(":");
+    await expect.poll(() => desk.app.outbox.copies(ticketId)).toMatchObject([{ posted: { chat: "1002" } }]);
+    await desk.advance(DAY / 4);
+    expect((await telegram.nextMessage(lead.id, "Reminder")).text).toContain("still waiting for you.");
     desk.clock.move(7 * DAY + 1000);
     expect(await lead.taps(card, "Approve")).toMatch(/expired/);
     await telegram.shows(card, /expired/i);
@@ -283,7 +288,7 @@ describe("replies", () => {
       files: { "order.yaml": { name: "order", steps } },
     });
     const run = await start("order");
-    await employee.taps(await telegram.nextCard(employee.id, "Which size?"), "Large");
+    await employee.taps(await telegram.nextCard(employee.id, /Which size\?.*Waiting for you/s), "Large");
     await employee.taps(await telegram.nextCard(employee.id, "Order details"), "Answer");
     employee.replies(await telegram.nextMessage(employee.id, PROMPT), "count: 2");
     employee.replies(
@@ -468,7 +473,7 @@ describe("commands", () => {
     expect([(await view(train)).status, (await view(hotel)).status]).toEqual(["cancelled", "waiting"]);
     await ask(employee, "/cancel", /Withdrawn.*hotel/);
     await expect.poll(() => cards.flatMap((card) => card.buttons)).toEqual([]);
-    expect(await ask(employee, "/mine")).toMatch(/hotel.*\n +withdrawn/);
+    expect(await ask(employee, "/mine", "latest requests")).toMatch(/hotel.*\n +withdrawn/);
   });
 
   test("/mine labels bare numbers, skips empty values, and shows a grant that is running", async () => {
