@@ -110,6 +110,7 @@ export function addRuns(program: Command, lazy: Lazy): void {
   following(withInputs(program.command("run")), AS_PERSON)
     .description("Start a flow, and follow it to its first pause or its end")
     .argument(...FLOW)
+    .showHelpAfterError("Give each input as -i name=value. Add --help to see how it is used.")
     .option("--dry-run", "say who would be asked and what would run, with no effects")
     .option("--break <step[:after]>", "pause before or after a step; may be repeated", repeated)
     .action(lazy(() => import("./commands/run.js"), "run"));

@@ -39,7 +39,7 @@ function misreadings(text: string, values: Env): string[] {
     const place = `${ENV_FILE}, line ${index + 1}`;
     const value = values[name];
     if (value === undefined) return `${place}: write it as ${name}=value.`;
-    if (/^\s*=\s*[^\s"'`#]+#/.test(rest))
+    if (/^\s*=(\s*[^\s"'`#]+#|#\S)/.test(rest))
       return `${place}: # starts a comment, which would cut ${name} short. Put the value in single quotes.`;
     if (/^["']/.test(value)) return `${place}: the quotes around ${name} do not match.`;
     return SETTING_NAMES.includes(name) && /[\r\n]/.test(value)

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import Database from "better-sqlite3";
@@ -60,6 +60,7 @@ describe(".env", () => {
       "VAULT_KEY hunter2",
       "set VAULT_KEY=hunter2",
       "VAULT_KEY=hunter2#x",
+      "SLACK_CHANNEL_ID=#hunter2",
       'VAULT_KEY="hunter2',
       'DATA_DIR="hunter2\\new"',
     ]) {
@@ -95,6 +96,9 @@ describe("init", () => {
     });
     expect((await countersign("init aproval")).stderr).toContain('Did you mean "approval"?');
     expect((await countersign("init approval ../up")).code).toBe(2);
+    expect((await countersign("init approval New-Laptop")).stderr).toContain("Try new_laptop.");
+    expect((await countersign("init tool lookup")).stdout).toContain('put tools: ["*", lookup] in');
+    expect(readFileSync("flows/my_approval.yaml", "utf8")).toContain("countersign run my_approval -i");
 
     expect(await countersign("validate --strict")).toMatchObject({
       code: 0,
@@ -154,10 +158,23 @@ test("validate gives every error at once, knows the folder, and needs neither ke
       stderr: expect.stringMatching(/^bad.yaml:4:13: .*"greet"\?\nbad.yaml:7:13: /),
     });
   }
+  writeFiles(countersign.cwd, { "flows/stray.ts": files["flows/tools/greet.js"] });
+  const move = expect.stringMatching(/^[^\n]*stray.ts is code.*Move it to \S+tools/);
+  expect(await countersign("validate flows/stray.ts")).toMatchObject({ code: 2, stderr: move });
+  expect(await countersign("validate flows/tools/greet.js flows/mcp.yaml claim good.yaml")).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/^\S+ claim is valid.\ngood.yaml: good is valid.\nTools: greet/),
+    stderr: move,
+  });
+  rmSync("flows/stray.ts");
   writeFiles(countersign.cwd, { "flows/agents/a.yaml": "name: a\ninstruction: Help.\ntools: [clam]\n" });
-  expect((await countersign("validate --json")).json).toMatchObject({ ok: false, errors: [{ line: 3 }] });
+  expect((await countersign("validate flows/agents/a.yaml --json")).json).toMatchObject({
+    ok: false,
+    errors: [{ line: 3 }],
+  });
   writeFiles(countersign.cwd, { "flows/good.yaml": files["good.yaml"], "flows/claim.yaml": "name: [" });
   expect((await countersign("validate")).stderr).toMatch(/^\S+claim.yaml:1:.*\n1 error/);
+  expect((await countersign("validate claim")).stderr).toMatch(/^\S+claim.yaml:1:/);
   expect(readdirSync(countersign.cwd).sort()).toEqual(["bad.yaml", "flows", "good.yaml"]);
 });
 
@@ -305,13 +322,16 @@ test("doctor passes a sound set-up, and names each fault of another with its fix
   writeFiles(countersign.env.FLOWS_DIR, {
     "people.yaml": `${PEOPLE}- { id: new, manager: lead }`,
     "bad.yaml": "name: bad\nstep: []",
+    "mcp.yaml": { servers: { crm: { command: process.execPath, args: ["crm.js"] } } },
   });
+  writeFiles(countersign.cwd, { "crm.js": "" });
   const { code, json } = await countersign("doctor --json", { env: { SLACK_CHANNEL_ID: "C01" } });
   expect(code).toBe(1);
   const said = json.findings.map(({ level, text, fix = "" }) => `${level} ${text} ${fix}`).join("\n");
   for (const finding of [
     /problem .*bad.yaml:2:1: .*"steps"/,
     /problem .*GOOGLE_API_KEY/,
+    /problem The MCP server "crm".*has no crm.js. Write whole paths, or set cwd/,
     /problem Slack is partly set.*SLACK_BOT_TOKEN/,
     /warning No connected chat reaches: new.*token code/,
     /problem The card of t_\w+ has not reached lead/,

@@ -403,6 +403,8 @@ test("mistakes get one message and exit code 2", async () => {
     ["run claim --inputs [1]", "must be a JSON object"],
     ['run claim --inputs {"amount":1e999}', "too many digits"],
     ['run claim --inputs {"amount":12345678901234567890}', "too many digits"],
+    ["run claim", "amount is required. Add -i amount=<value>"],
+    ["run claim amount=5", "Give each input as -i name=value"],
     ["run claim -i amount", "must be name=value"],
     ["run claim -i amount=€50", "without its currency"],
     ["run claim -i amount=-5", "amount"],

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { readdir, readFile } from "node:fs/promises";
 import { extname, join, parse, relative } from "node:path";
 import { fileURLToPath } from "node:url";
+import { flowName } from "../../flow/import/translation.js";
 import { quoted, suggest } from "../../text/near.js";
 import type { Cli } from "../cli.js";
 import { badUsage } from "../exit.js";
@@ -41,21 +42,35 @@ function underAnotherEnding(file: string): string | undefined {
   return endings?.map((ending) => file.replace(/\.\w+$/, ending)).find(existsSync);
 }
 
+/** A new file does nothing that can be seen, so say how to reach it. */
+function nextStep({ file }: Template, name: string, flowsDir: string): string | undefined {
+  const { dir, ext } = parse(file);
+  if (ext === ".md") return undefined;
+  if (!dir) return `Try it: npx countersign run ${name} --as <person>`;
+  if (dir === "agents" && name === "assistant") return "The chat and the bots now talk to it.";
+  return `To reach it from chat, put tools: ["*", ${name}] in ${join(flowsDir, "agents", "assistant.yaml")}.`;
+}
+
 async function addTemplate(cli: Cli, flowsDir: string, wanted: string, name = wanted): Promise<void> {
   const templates = await allTemplates();
-  const { from, file } =
+  const template =
     templates.get(wanted) ??
     badUsage(`There is no template ${quoted(wanted)}. ${suggest(wanted, templates.keys())}`);
+  const { from, file } = template;
   if (!/^[a-z][a-z0-9_]{0,63}$/.test(name))
-    badUsage("A name starts with a small letter, and has only small letters, digits and _.");
+    badUsage(
+      `A name starts with a small letter, and has only small letters, digits and _. Try ${flowName(name)}.`,
+    );
   const { dir, ext } = parse(file);
   const to = ext === ".md" ? SKILL : join(flowsDir, dir, name + ext);
   const text = (await readFile(from, "utf8")).replace(
     new RegExp(`^(\\s*name: "?)${wanted}\\b`, "m"),
     `$1${name}`,
   );
-  await saveNewFile(underAnotherEnding(to) ?? to, text);
+  await saveNewFile(underAnotherEnding(to) ?? to, text.replace(/<this flow>|<its name>/, name));
   cli.terminal.print(`Wrote ${to}.`);
+  const next = nextStep(template, name, flowsDir);
+  if (next) cli.terminal.print(next);
 }
 
 async function addAll({ terminal }: Cli, flowsDir: string): Promise<void> {

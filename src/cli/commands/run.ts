@@ -1,4 +1,5 @@
 import type { Breakpoint } from "../../engine/types.js";
+import { CountersignError } from "../../errors.js";
 import type { Fields } from "../../flow/types.js";
 import type { WireFlow } from "../../http/routes/flows.js";
 import type { WirePreview } from "../../http/routes/preview.js";
@@ -7,7 +8,6 @@ import type { Json, JsonObject } from "../../json.js";
 import { LIMITS } from "../../limits.js";
 import { quoted } from "../../text/near.js";
 import type { Cli } from "../cli.js";
-import type { Connection } from "../connection.js";
 import { badUsage, EXIT } from "../exit.js";
 import { flowInFile, isFile, noteWarnings } from "../flows.js";
 import { carryOn, type Following, mayPrompt } from "../follow.js";
@@ -31,18 +31,20 @@ function breakpointIn(text: string): Breakpoint {
     : badUsage(`--break takes a step's id, or id:after; not ${quoted(text)}.`);
 }
 
-async function askForMissing(
-  cli: Cli,
-  api: Connection,
-  fields: Fields,
-  given: JsonObject,
-): Promise<JsonObject> {
-  const missing = Object.entries(fields).filter(
-    ([name, field]) => !Object.hasOwn(given, name) && field.default === undefined,
+function missingFrom(given: JsonObject, fields: Fields): Fields {
+  return Object.fromEntries(
+    Object.entries(fields).filter(
+      ([name, field]) => !Object.hasOwn(given, name) && field.default === undefined,
+    ),
   );
-  return (
-    (await new Prompts(cli, api).inputs(Object.fromEntries(missing))) ?? badUsage("Nothing was started.")
-  );
+}
+
+/** The service says which inputs are missing, but cannot know how a command line gives them. */
+function withFlags(error: unknown, missing: Fields): unknown {
+  if (!(error instanceof CountersignError)) return error;
+  const names = Object.keys(missing).filter((name) => error.fields?.[name]);
+  if (names.length > 0) error.message += ` Add ${names.map((name) => `-i ${name}=<value>`).join(" ")}`;
+  return error;
 }
 
 function previewText({ steps = [], tickets, status, note }: WirePreview): string {
@@ -70,7 +72,10 @@ export async function run(cli: Cli, target: string, options: RunOptions): Promis
   const api = await cli.connectAsPerson(options, { operator: true });
   const { name, inputs: fields = {} } = file?.flow ?? (await api.get<WireFlow>(path`/api/flows/${target}`));
   const inputs = { ...json, ...(await readPairs(options.input, fields, api.me.time_zone)) };
-  if (mayPrompt(cli, options)) Object.assign(inputs, await askForMissing(cli, api, fields, inputs));
+  if (mayPrompt(cli, options)) {
+    const typed = await new Prompts(cli, api).inputs(missingFrom(inputs, fields));
+    Object.assign(inputs, typed ?? badUsage("Nothing was started."));
+  }
   // The text lets the service name lines. Escaped, a very long one would not fit in a request.
   const fits = file && Buffer.byteLength(JSON.stringify(file.text)) < LIMITS.bodyBytes / 2;
   const source = fits ? { source: file.text, file: target } : file?.flow;
@@ -82,7 +87,9 @@ export async function run(cli: Cli, target: string, options: RunOptions): Promis
     return preview.status === "completed" || preview.status === "unknown" ? EXIT.done : EXIT.failed;
   }
   return carryOn(cli, api, { ...options, own: true }, async () => {
-    const { run_id } = await api.post<WireRun>("/api/runs", { flow: source ?? name, inputs, breakpoints });
+    const { run_id } = await api
+      .post<WireRun>("/api/runs", { flow: source ?? name, inputs, breakpoints })
+      .catch((error) => Promise.reject(withFlags(error, missingFrom(inputs, fields))));
     if (!options.quiet) cli.terminal.note(`Started ${name} as run ${run_id}`);
     return run_id;
   });

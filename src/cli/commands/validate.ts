@@ -1,7 +1,9 @@
-import { statSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, statSync } from "node:fs";
+import { readdir, readFile } from "node:fs/promises";
+import { basename, join, relative } from "node:path";
+import { holdsFlow } from "../../catalog/folder.js";
 import { formatProblem, type Problem, ProblemsError } from "../../flow/problems.js";
-import { checkFlowFile } from "../../flow/read.js";
+import { checkFlowFile, nameFrom } from "../../flow/read.js";
 import { counted } from "../../text/humanize.js";
 import type { Cli } from "../cli.js";
 import { badUsage, EXIT } from "../exit.js";
@@ -15,12 +17,30 @@ interface Verdict {
   warnings: Problem[];
 }
 
+const CODE = /\.[cm]?[jt]s$/;
+/** What the flows folder holds beside flows. These name each other, so they are checked with all of it. */
+const SETUP_FILE = /^(tools|agents)[\\/]|^(mcp|models|planner|people)\.\w+$/i;
+
 const asWarning = (message: string): Problem => ({
   severity: "warning",
   code: "loose_end",
   message,
   path: [],
 });
+
+const misplaced = (file: string, flowsDir: string): string =>
+  `${file} is code, which is loaded only as a tool. Move it to ${join(flowsDir, "tools")}.`;
+
+/** Other code may live beside the flows, such as an MCP server. */
+async function strayTools(flowsDir: string): Promise<string[]> {
+  const found: string[] = [];
+  for (const name of (await readdir(flowsDir)).filter((each) => CODE.test(each))) {
+    const file = join(flowsDir, name);
+    const text = await readFile(file, "utf8").catch(() => "");
+    if (/\bdefineTool\b|export default \{/.test(text)) found.push(misplaced(file, flowsDir));
+  }
+  return found;
+}
 
 async function checkFolder(open: OpenFolder): Promise<Verdict> {
   const { flowsDir } = open.app.config;
@@ -29,6 +49,7 @@ async function checkFolder(open: OpenFolder): Promise<Verdict> {
     badUsage(`There is no folder ${flowsDir}. Name a file, set FLOWS_DIR, or run: countersign init`);
   const inAgents = await agentErrors(open);
   const looseEnds = errors.length + inAgents.length > 0 ? [] : open.app.agents.problems();
+  looseEnds.push(...(await strayTools(flowsDir)));
   return {
     valid: good.map(({ flow, file }) => ({ name: flow.name, file: join(flowsDir, file) })),
     tools: open.app.agents.tools(),
@@ -37,11 +58,20 @@ async function checkFolder(open: OpenFolder): Promise<Verdict> {
   };
 }
 
-async function checkFiles({ app, folder, context }: OpenFolder, targets: string[]): Promise<Verdict> {
-  const verdict: Verdict = { valid: [], errors: [], warnings: [] };
+async function checkFiles(open: OpenFolder, targets: string[]): Promise<Verdict> {
+  const { app, folder, context } = open;
+  const { flowsDir } = app.config;
+  const whole = targets.some((target) => existsSync(target) && SETUP_FILE.test(relative(flowsDir, target)));
+  const verdict: Verdict = whole ? await checkFolder(open) : { valid: [], errors: [], warnings: [] };
   for (const target of targets) {
-    const named = folder?.good.find(({ flow }) => flow.name === target)?.file;
-    const file = named ? join(app.config.flowsDir, named) : target;
+    const named =
+      folder?.good.find(({ flow }) => flow.name === target)?.file ??
+      [...(folder?.broken ?? [])].find((file) => nameFrom(file) === target);
+    const file = named ? join(flowsDir, named) : target;
+    const place = relative(flowsDir, file);
+    const checkedAlready = SETUP_FILE.test(place) || (basename(place) === place && holdsFlow(place));
+    if (whole && checkedAlready && existsSync(file)) continue;
+    if (CODE.test(file) && existsSync(file)) badUsage(misplaced(file, flowsDir));
     const { flow, errors, warnings } = await checkFlowFile(file, context);
     if (flow) verdict.valid.push({ name: flow.name, file });
     verdict.errors.push(...errors);

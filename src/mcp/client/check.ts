@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import type { Finding } from "../../channels/types.js";
 import { messageOf } from "../../errors.js";
 import { counted } from "../../text/humanize.js";
@@ -16,6 +18,16 @@ export function unknownTools(server: Upstream): { text: string; fix: string }[] 
   }));
 }
 
+/** People write a path as it looks from the project's folder, but the server starts in another. */
+function misplacedPaths({ settings: { address } }: Upstream): string | undefined {
+  if (!address || !("command" in address)) return undefined;
+  const lost = [address.command, ...address.args].filter(
+    (word) => existsSync(word) && !existsSync(resolve(address.cwd, word)),
+  );
+  if (lost.length === 0) return undefined;
+  return `It starts in ${address.cwd}, which has no ${lost.join(" or ")}. Write whole paths, or set cwd: ${process.cwd()}`;
+}
+
 /** What `doctor` says about one server. */
 export async function checkServer(server: Upstream): Promise<Finding[]> {
   const { name, approval } = server.settings;
@@ -23,7 +35,7 @@ export async function checkServer(server: Upstream): Promise<Finding[]> {
   try {
     tools = (await server.freshTools()).map((tool) => tool.name);
   } catch (error) {
-    return [{ level: "problem", text: messageOf(error) }];
+    return [{ level: "problem", text: messageOf(error), fix: misplacedPaths(server) }];
   }
   const count = counted(tools.length, "tool");
   const findings: Finding[] = [{ level: "ok", text: `The MCP server "${name}" answers, with ${count}.` }];
