@@ -601,6 +601,18 @@ describe("an agent's file", () => {
   });
 });
 
+test("with no key, a request in reply to a question is not recorded as the answer", async () => {
+  const readme = readFileSync(new URL("../../README.md", import.meta.url), "utf8");
+  const desk = await testService({ files: { "refund.yaml": /```yaml\n(.*?)```/s.exec(readme)[1] } });
+  const say = async (message) => (await desk.post("/chat", { session_id: "s", message })).body.response;
+  await say("refund order 55");
+  await say("30");
+  expect(await say("please refund $60 for order 99")).toContain("the order for your refund request?");
+  expect(await say("what can you do?")).toMatch(/what I can do.*What is the order\?/s);
+  expect(await say("55")).toBe("Recorded a refund of $30.00 on order 55.");
+  expect((await desk.get("/api/ledgers/refunds")).body.entries).toMatchObject([{ amount: 30, order: "55" }]);
+});
+
 test("with no key, a listed tool that has no phrases is started by its name", async () => {
   const desk = await testService({
     files: { ...pay(journal(), "confirm: false"), ...assistant({ tools: ["pay"] }) },

@@ -147,6 +147,71 @@ test.each([
   expect(await talk(messages)).toEqual(replies);
 });
 
+const REFUND = toolOf(
+  readYaml(/```yaml\n(.*?)```/s.exec(readFileSync(new URL("../../README.md", import.meta.url), "utf8"))[1])
+    .data,
+);
+const askedForPurpose = async (...replies) =>
+  (await talk(["Reimburse $200", ...replies], [...BUNDLED, REFUND])).slice(1);
+
+test.each([
+  "please refund $60 for order 99",
+  "oh, refund 60 for order 99",
+  "buy a laptop",
+  "I need a reimbursement",
+  "I'd like time off next week",
+  "3 days off sometime",
+  "deploy",
+  "can you book a flight",
+  "make it $40",
+  "cancel my request",
+  "no, forget it",
+  "why do you need that",
+  "who approves this?",
+  "any news on the hotel",
+  "hello",
+])("%j is a purpose only after a yes", async (reply) => {
+  expect(await askedForPurpose(reply, "yes")).toEqual([
+    asks("the purpose for your expense request?"),
+    expense(200, reply),
+  ]);
+});
+
+test.each([
+  "refund of a parking fee",
+  "purchase of two cables",
+  "cancellation fee",
+  "shipping",
+  "a book",
+  "software updates",
+  "my ticket to Paris",
+  "2 nights in Berlin",
+  "lunch after the release",
+])("%j is a purpose at once", async (reply) => {
+  expect(await askedForPurpose(reply)).toEqual([expense(200, reply)]);
+});
+
+test.each([
+  [["buy a laptop", "no", "900"], { purchase: { item: "a laptop", amount: 900 } }],
+  [["cancel my request", "no", "taxi"], asks("did not recognise")],
+  [["who approves this?", "no", "taxi"], expense(200, "taxi")],
+  [["who approves this?", "taxi"], expense(200, "taxi")],
+  [["what can you do?", "taxi"], expense(200, "taxi")],
+])("asked for a purpose: %j", async (replies, last) => {
+  expect((await askedForPurpose(...replies)).at(-1)).toEqual(last);
+});
+
+test("a request or a cancel is not read as a date, a number or a list", async () => {
+  const invite = toolOf({ name: "invite", inputs: { guests: { type: "array", items: { type: "string" } } } });
+  for (const messages of [
+    ["3 days off", "cancel my leave on Friday"],
+    ["3 days off", "buy a desk tomorrow"],
+    ["access to the vpn", "buy 2 desks"],
+    ["invite", "buy a desk, please"],
+  ])
+    expect(await talk(messages, [...BUNDLED, invite])).toEqual([expect.any(String), expect.any(String)]);
+});
+
 test("a flow with no currency input asks before it leaves one out", async () => {
   const tools = [
     toolOf({

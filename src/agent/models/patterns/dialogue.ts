@@ -1,9 +1,20 @@
 import { formatFields } from "../../../approvals/format.js";
 import { isObject, type JsonObject } from "../../../json.js";
 import type { When } from "../../../text/dates.js";
+import { quoted } from "../../../text/near.js";
 import { readYesNo } from "../../../text/typed.js";
 import { type FunctionCall, type FunctionResponse, INSIST, type ModelTool } from "../types.js";
-import { type Draft, type FlowTool, fill, isFreeText, label, listValues, nextStep } from "./draft.js";
+import { callsOff, mayBeAside } from "./asides.js";
+import {
+  type Draft,
+  type FlowTool,
+  fill,
+  label,
+  listValues,
+  nextStep,
+  takesAnyWords,
+  titleOf,
+} from "./draft.js";
 import { gist } from "./phrases.js";
 import { mentioned, recognise } from "./recognise.js";
 import { describeResponse, type FieldsOf, help, listRequests } from "./wording.js";
@@ -13,6 +24,8 @@ type Call = Pick<FunctionCall, "name" | "args">;
 /** What the last thing said leaves open. */
 export type Memory = {
   draft?: Draft;
+  /** A reply that may not be the answer to the draft's question, while the person is asked if it is. */
+  aside?: string;
   /** A call that was taken for a repeat, which the person may insist on. */
   repeat?: Call;
   /** The words after "cancel", while the open requests are looked up. */
@@ -28,8 +41,10 @@ const LIST = "list_requests";
 const CANCEL = "cancel_request";
 
 const HELP = /^(|help|help me|start|menu|do|what can (you|i) (do|ask)( for me| here)?)$/;
+const ASKS_HELP = /^(help|what can)/;
 const THANKS = /^(ok,? |great,? )?(thanks|thank you)[.!]?$/i;
-const ABANDON = /^(never ?mind|forget (it|that)|stop|quit|abort|start over|cancel( it| that| this)?)$/;
+const ABANDON =
+  /^(never ?mind|forget (it|that)|stop|quit|abort|start over|cancel( it| that| this| (that|this) request)?)$/;
 const STATUS = /^(status|pending|mine|list|((show|list) )?(my )?(open |pending )?(requests|tickets))$/;
 const ASKS_STATUS = /\b(status|pending|waiting|updates?|news|(my|open) (requests?|tickets?)|approved yet)\b/;
 const CANCELS = /^(?:cancel|withdraw)\b ?(.*)$/;
@@ -40,6 +55,9 @@ const NOT_A_HINT = /^(my|the|that|this|it|a|one|request|ticket|for|of|open|pendi
 const idOf = ({ ticketId, runId }: JsonObject): string => String(ticketId ?? runId);
 const lookUp = (memory?: Memory): Move => ({ call: { name: LIST, args: {} }, memory });
 const cancel = (ticketId: string): Move => ({ call: { name: CANCEL, args: { ticketId } }, memory: {} });
+const lead = ({ name }: FlowTool): string =>
+  `For your ${label(name)} request (say "never mind" to drop it): `;
+const DROPPED: Move = { say: "All right, I dropped that and sent nothing.", memory: {} };
 
 export class Dialogue {
   private readonly flows: FlowTool[];
@@ -77,27 +95,44 @@ export class Dialogue {
   private proceed(draft: Draft, opening = false): Move {
     const tool = this.flow(draft.tool) as FlowTool;
     const step = nextStep(draft, tool);
-    if ("ask" in step) {
-      const lead = opening ? `For your ${label(tool.name)} request (say "never mind" to drop it): ` : "";
-      return { say: lead + step.ask, memory: { draft } };
-    }
+    if ("ask" in step) return { say: (opening ? lead(tool) : "") + step.ask, memory: { draft } };
     if (!("confirm" in step)) return { call: { name: tool.name, args: step.args }, memory: {} };
     const values = listValues(step.args);
     const say = `${step.confirm} Shall I send one ${label(tool.name)} request${values && ` (${values})`}? Say yes or no.`;
     return { say, memory: { draft } };
   }
 
+  /** Only a yes makes a value of a reply that read as something else. */
+  private settle(draft: Draft, tool: FlowTool, field: string, aside: string, yes: boolean): Move {
+    if (yes) return this.proceed(fill(draft, tool, field, aside, this.when));
+    if (callsOff(aside)) return DROPPED;
+    if (ASKS_STATUS.test(gist(aside)) && this.has(LIST)) return lookUp({ draft });
+    const other = recognise(this.flows, aside, this.when)?.draft ?? mentioned(this.flows, aside);
+    return this.proceed(other ?? draft, true);
+  }
+
   /** The message as the answer to the open question; nothing if it is no answer to it. */
   private answer(draft: Draft, tool: FlowTool, text: string, other: Draft | undefined): Move | undefined {
     const step = nextStep(draft, tool);
-    if ("ask" in step) {
-      const filled = fill(draft, tool, step.field, text, this.when);
-      const taken = isFreeText(tool, step.field) || Object.hasOwn(filled.values, step.field);
-      return taken || !other ? this.proceed(filled) : undefined;
-    }
+    const words = gist(text);
     const yes = readYesNo(text);
+    if ("ask" in step) {
+      const { field } = step;
+      const { aside } = this.memory;
+      if (aside !== undefined && yes !== undefined) return this.settle(draft, tool, field, aside, yes);
+      if (HELP.test(words) && ASKS_HELP.test(words)) {
+        return { say: `${help(this.flows, true)}\n\n${lead(tool)}${step.ask}`, memory: { draft } };
+      }
+      const open = takesAnyWords(tool, field);
+      if (open && mayBeAside(this.flows, text)) {
+        const say = `Is ${quoted(text)} the ${titleOf(tool, field)} for your ${label(tool.name)} request? Say yes, or no if you meant something else.`;
+        return { say, memory: { draft, aside: text } };
+      }
+      const filled = fill(draft, tool, field, text, this.when);
+      return open || Object.hasOwn(filled.values, field) || !other ? this.proceed(filled) : undefined;
+    }
     if (yes === false) return { say: "All right, I sent nothing.", memory: {} };
-    if (yes || ANYWAY.test(gist(text))) return { call: { name: tool.name, args: step.args }, memory: {} };
+    if (yes || ANYWAY.test(words)) return { call: { name: tool.name, args: step.args }, memory: {} };
     return undefined;
   }
 
@@ -110,8 +145,7 @@ export class Dialogue {
     const chosen = choices?.[Number(words.match(/^(?:cancel )?(?:number |#)?(\d+)$/)?.[1] ?? 0) - 1];
     if (chosen) return cancel(chosen);
     if (choices?.length === 1 && readYesNo(text)) return cancel(choices[0] as string);
-    if (draft && ABANDON.test(words))
-      return { say: "All right, I dropped that and sent nothing.", memory: {} };
+    if (draft && ABANDON.test(words)) return DROPPED;
     const declines = readYesNo(text) === false || (ABANDON.test(words) && !CANCELS.test(words));
     return (repeat || choices) && declines ? { say: "All right, nothing changes.", memory: {} } : undefined;
   }
@@ -127,7 +161,7 @@ export class Dialogue {
     const { draft } = this.memory;
     const tool = this.flow(draft?.tool);
     const other = found?.draft ?? mentioned(this.flows, text);
-    const answered = draft && tool && words !== "help" && this.answer(draft, tool, text, other);
+    const answered = draft && tool && this.answer(draft, tool, text, other);
     if (answered) return answered;
 
     const [, hint] = words.match(CANCELS) ?? [];

@@ -1,6 +1,6 @@
 import type { JsonSchema } from "../../../flow/types.js";
 import { mismatchesOf } from "../../../flow/values.js";
-import { type Json, type JsonObject, spelt } from "../../../json.js";
+import { isObject, type Json, type JsonObject, spelt } from "../../../json.js";
 import { currenciesOf, pickCurrency } from "../../../text/currencies.js";
 import type { When } from "../../../text/dates.js";
 import { bare, SHORT_VALUE_CHARS } from "../../../text/fold.js";
@@ -45,7 +45,7 @@ export const newDraft = (tool: FlowTool, unsure: boolean): Draft => ({
   unsure,
 });
 
-function titleOf(tool: FlowTool, field: string): string {
+export function titleOf(tool: FlowTool, field: string): string {
   const title = tool.flow.inputs[field]?.title;
   return typeof title === "string"
     ? title.replace(/^\p{Lu}(?!\p{Lu})/u, (first) => first.toLowerCase())
@@ -55,6 +55,15 @@ function titleOf(tool: FlowTool, field: string): string {
 export function isFreeText(tool: FlowTool, field: string): boolean {
   const { type = "string", format, enum: choices } = tool.flow.inputs[field] ?? {};
   return [type].flat().includes("string") && !format && !choices && field !== CURRENCY;
+}
+
+/** Whether a sentence that was not meant as this input could still be read as it. */
+export function takesAnyWords(tool: FlowTool, field: string): boolean {
+  const schema = tool.flow.inputs[field] ?? {};
+  const item = isObject(schema.items) ? schema.items : {};
+  const { type = "string", format, enum: choices } = schema.type === "array" ? item : schema;
+  const isDate = format === "date" || format === "date-time";
+  return [type].flat().includes("string") && !isDate && !choices && field !== CURRENCY;
 }
 
 export function requiredInputs({ parameters: { required }, flow }: FlowTool): string[] {

@@ -79,11 +79,17 @@ export function recognise(tools: FlowTool[], message: string, when: When): Recog
   return { ...best, draft: SECOND_REQUEST.test(fold(text)) ? { ...draft, unsure: true } : draft };
 }
 
+/** The words by which a message can name a flow. */
+export const openingsOf = ({ name, flow }: FlowTool): string[] => [
+  gist(label(name)),
+  ...flow.phrases.map(openingWords),
+];
+
 /** A request that the message only names, as in "I need a reimbursement". Nothing is taken from it. */
 export function mentioned(tools: FlowTool[], message: string): Draft | undefined {
   const words = ` ${gist(message)}`;
-  const [tool, other] = tools.filter(({ name, flow }) =>
-    [gist(label(name)), ...flow.phrases.map(openingWords)].some((opening) =>
+  const [tool, other] = tools.filter((each) =>
+    openingsOf(each).some((opening) =>
       opening.length > 3 ? words.includes(` ${opening}`) : opening !== "" && words === ` ${opening}`,
     ),
   );
