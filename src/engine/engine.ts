@@ -3,6 +3,7 @@ import type { Base } from "../core.js";
 import { CountersignError } from "../errors.js";
 import { newRunId } from "../ids.js";
 import type { JsonObject } from "../json.js";
+import { idsOf } from "../people/directory.js";
 import type { Actor, People } from "../people/types.js";
 import type { Reader, Tx } from "../store/types.js";
 import type { Actions, Secrets } from "./action.js";
@@ -115,7 +116,7 @@ export function createEngine(deps: EngineDeps): { engine: Engine; drive: Drive }
     people.require(actor);
     return store.transaction(async (tx) => {
       const { rootId, requester } = await history.run(tx, runId);
-      if (requester !== actor.id && !people.isAdmin(actor)) {
+      if (!idsOf(people.directory(), actor.id).includes(requester) && !people.isAdmin(actor)) {
         throw new CountersignError(
           "forbidden",
           "not_yours",

@@ -64,6 +64,7 @@ describe("who decides", () => {
     const card = await telegram.nextCard(APPROVALS_CHAT, "travel");
     await ask(colleague, "Reimburse $300 for hotel", "needs approval");
     const unlisted = await telegram.nextCard(APPROVALS_CHAT, "hotel");
+    await ask(controller, "Reimburse $400 for a train", "needs approval");
     writeFiles(desk.env.FLOWS_DIR, { "people.yaml": PEOPLE.replace("telegram: 1005, ", "") });
     await desk.app.people.reload();
     await telegram.shows(card, "Waiting for Finance Chief");
@@ -75,6 +76,28 @@ describe("who decides", () => {
     await ask(controller, "Reimburse $20 for lunch", "lunch");
     expect(await ask(controller, "/mine", "latest requests")).toMatch(/lunch.*travel.*approved/s);
     expect(await ask(cfo, "/mine", "requests")).toBe("You have no requests.");
+
+    const get = async (path) => (await desk.get(path, "controller")).body;
+    const first = await get("/api/runs?limit=2");
+    const rest = await get(`/api/runs?limit=2&after=${first.next}`);
+    expect([...first.runs, ...rest.runs, rest.next]).toMatchObject([
+      ...["lunch", "train", "travel"].map((word) => ({
+        requester: "controller",
+        summary: expect.stringContaining(word),
+      })),
+      null,
+    ]);
+    expect((await get("/api/tickets?scope=mine&status=open")).tickets).toMatchObject([
+      { requester: "controller", values: { amount: 400 } },
+    ]);
+    expect((await get("/api/ledgers/reimbursements")).entries).toMatchObject([
+      { amount: 200 },
+      { amount: 20 },
+    ]);
+    const train = `/api/runs/${first.runs[1].run_id}`;
+    expect((await desk.post(`${train}/cancel`, {}, "employee")).status).toBe(403);
+    await ask(controller, "/cancel", /Withdrawn.*train/);
+    expect((await desk.post(`${train}/rerun`, {}, "controller")).body.status).toBe("waiting");
   });
 
   test("forged data decides nothing: another ticket's card, no card, or junk", async () => {

@@ -7,7 +7,7 @@ import { csvLines } from "../../text/csv.js";
 import { download } from "../download.js";
 import { type Route, route } from "../route.js";
 import { AnyObject, Name, NEXT, PAGING, TimeInput } from "../wire.js";
-import { visibleRequester } from "./visibility.js";
+import { pageFor, visibleRequester } from "./visibility.js";
 
 const FILTER = { requester: Name.optional(), since: TimeInput.optional() };
 const OWN_COLUMNS = ["id", "at", "requester", "run_id"];
@@ -50,6 +50,8 @@ async function asCsv(read: () => AsyncIterable<LedgerEntry>): Promise<AsyncItera
 
 export function ledgerRoutes({ store, people }: Core): Route[] {
   const { ledgers } = store.read;
+  const list: typeof ledgers.list = (name, filter) =>
+    pageFor(people, filter, (requester) => ledgers.list(name, { ...filter, requester }));
   return [
     route({
       method: "GET",
@@ -59,7 +61,7 @@ export function ledgerRoutes({ store, people }: Core): Route[] {
       async handle({ actor }) {
         const filter = { requester: visibleRequester(people, actor), limit: 1 };
         const names = await ledgers.names();
-        const pages = await Promise.all(names.map((name) => ledgers.list(name, filter)));
+        const pages = await Promise.all(names.map((name) => list(name, filter)));
         return { ledgers: names.filter((_, i) => pages[i]?.items.length) };
       },
     }),
@@ -71,7 +73,7 @@ export function ledgerRoutes({ store, people }: Core): Route[] {
       reply: "text/csv",
       async handle({ params: { name }, query, actor, res }) {
         const filter = { ...query, requester: visibleRequester(people, actor, query.requester) };
-        const lines = await asCsv(() => eachItem((paging) => ledgers.list(name, { ...filter, ...paging })));
+        const lines = await asCsv(() => eachItem((paging) => list(name, { ...filter, ...paging })));
         await download(res, `${name}.csv`, "text/csv", lines);
       },
     }),
@@ -84,7 +86,7 @@ export function ledgerRoutes({ store, people }: Core): Route[] {
       async handle({ params, query, actor }) {
         const requester = visibleRequester(people, actor, query.requester);
         const filter = { ...query, requester, backwards: query.order === "newest" };
-        const { items, next } = await ledgers.list(params.name, filter);
+        const { items, next } = await list(params.name, filter);
         const entries = items.map(({ id, at, requester, runId, entry }) => {
           return { ...entry, id, at, requester, run_id: runId, entry };
         });

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { requesterOf } from "../../approvals/policy.js";
 import { inputsLine } from "../../channels/requests.js";
 import type { Core } from "../../core.js";
 import type { Run, RunView, Signal } from "../../engine/types.js";
@@ -29,7 +30,7 @@ import {
   WireStep,
   waitFor,
 } from "../wire.js";
-import { visibleRequester } from "./visibility.js";
+import { pageFor, visibleRequester } from "./visibility.js";
 
 const FirstPause = waitFor(30);
 
@@ -123,11 +124,12 @@ function startRoutes(core: Core): Route[] {
       async handle(call) {
         const { actor, params, body } = call;
         const run = await approvals.visibleRun(params.id, actor);
-        const own = run.requester === actor.id;
+        const own = requesterOf(run, people.directory()) === actor.id;
         if (!own) people.requireAdmin(actor, "rerun somebody else's request");
         const [first] = await engine.events(run.id);
         const inputs = { ...(first?.type === "run_started" && first.inputs), ...body.inputs };
-        const attachments = own ? run.attachments?.map((file) => file.id) : undefined;
+        // Files belong to the id that uploaded them.
+        const attachments = run.requester === actor.id ? run.attachments?.map((file) => file.id) : undefined;
         return settle(core, await engine.start({ flow: run.flow, inputs, actor, attachments }), call);
       },
     }),
@@ -146,12 +148,13 @@ function startRoutes(core: Core): Route[] {
 }
 
 function rowOf({ people }: Core, run: Run): WireRunRow {
+  const requester = requesterOf(run, people.directory());
   return {
     run_id: run.id,
     flow: run.flow,
     status: run.status,
-    requester: run.requester,
-    requester_name: nameOf(people, run.requester),
+    requester,
+    requester_name: nameOf(people, requester),
     channel: run.origin.channel,
     result: run.result ?? null,
     fork_of: run.forkOf ?? null,
@@ -167,7 +170,9 @@ export async function listRuns(
   actor: Actor,
 ): Promise<{ runs: WireRunRow[]; next: string | null }> {
   const requester = visibleRequester(core.people, actor, filter.requester);
-  const { items, next } = await core.store.read.runs.list({ ...filter, requester });
+  const { items, next } = await pageFor(core.people, { ...filter, requester, backwards: true }, (id) =>
+    core.store.read.runs.list({ ...filter, requester: id }),
+  );
   const rows = items.map(async (run) => ({ ...rowOf(core, run), summary: await inputsLine(core, run) }));
   return { runs: await Promise.all(rows), next };
 }

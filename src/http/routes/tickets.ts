@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { requesterOf } from "../../approvals/policy.js";
 import type { Ticket } from "../../approvals/types.js";
 import type { Core } from "../../core.js";
 import type { Actor } from "../../people/types.js";
@@ -23,6 +24,7 @@ import {
   WireUndelivered,
 } from "../wire.js";
 import { settle } from "./runs.js";
+import { pageFor } from "./visibility.js";
 
 export const ListTickets = z.object({
   ...PAGING,
@@ -54,11 +56,16 @@ const stageOf = (ticket: Ticket): z.infer<typeof WireStage> => ({
   settled_at: ticket.settledAt ?? null,
 });
 
-export async function ticketToWire({ approvals }: Core, ticket: Ticket, actor: Actor): Promise<WireTicket> {
-  const { flow, step, revision, requester, values, needed, votes, names, timeline } = ticket;
+export async function ticketToWire(
+  { approvals, people }: Core,
+  ticket: Ticket,
+  actor: Actor,
+): Promise<WireTicket> {
+  const { flow, step, revision, values, needed, votes, names, timeline } = ticket;
   return {
     ...stageOf(ticket),
-    ...{ flow, step, revision, requester, values, needed, votes, names, timeline },
+    ...{ flow, step, revision, values, needed, votes, names, timeline },
+    requester: requesterOf(ticket, people.directory()),
     run_id: ticket.runId,
     root_run_id: ticket.rootId,
     prompt: ticket.prompt ?? null,
@@ -79,7 +86,10 @@ export function listTickets(
 ): Promise<Page<Ticket>> {
   if (scope === "inbox") return approvals.inbox(actor, filter);
   if (scope === "all") people.requireAdmin(actor, "see everyone's tickets");
-  return store.read.tickets.list(scope === "mine" ? { ...filter, requester: actor.id } : filter);
+  const requester = scope === "mine" ? actor.id : filter.requester;
+  return pageFor(people, { ...filter, requester }, (id) =>
+    store.read.tickets.list({ ...filter, requester: id }),
+  );
 }
 
 export function ticketRoutes(core: Core): Route[] {
