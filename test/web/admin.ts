@@ -72,9 +72,9 @@ export function adminStories() {
       await follow(page, "Runs");
       await follow(page, "Expense");
       await see(panel(page, "Summary"), "$200.00");
-      await press(page, "Cancel run");
-      await press(page, "Cancel the run");
-      await see(panel(page, "Summary"), "Cancelled");
+      await press(page, "Withdraw");
+      await press(page, "Withdraw the request");
+      await see(panel(page, "Summary"), "Withdrawn");
       await press(page, "Rerun");
       await press(page, "Start a new run");
       await see(panel(page, "Summary"), "Finance Chief");

@@ -14,9 +14,9 @@ export function RunControls({ run }: { run: Run }) {
     return (
       <AskFirst
         danger
-        text="Cancel run"
-        title="Cancel this run?"
-        verb="Cancel the run"
+        text="Withdraw"
+        title="Withdraw this request?"
+        verb="Withdraw the request"
         action={act("cancel")}
       >
         <p>Its open tickets close, and its clean-up steps still run. What is already done stays done.</p>

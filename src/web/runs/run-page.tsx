@@ -16,7 +16,7 @@ import { Loaded, Notice } from "../ui/states.js";
 import { Time } from "../ui/time.js";
 import { History } from "./history.js";
 import { RunControls } from "./run-controls.js";
-import { hasEnded } from "./status.js";
+import { hasEnded, statusName } from "./status.js";
 import { Steps } from "./steps.js";
 
 const MOST_NAMED = 30;
@@ -67,7 +67,7 @@ function RunDetail({ run, steps, rootId }: Detail) {
       )}
       <div class="columns">
         <div class="stack">
-          <Panel title="Summary" aside={<Status status={run.status} />}>
+          <Panel title="Summary" aside={<Status status={run.status} name={statusName} />}>
             <dl class="facts">
               <Fact label="Flow">
                 <a href={`/flows/${run.flow}`}>{humanize(run.flow)}</a>

@@ -10,7 +10,7 @@ import { Actor, Filter, Page, Status } from "../ui/page.js";
 import { Empty, Loaded, NoMatch } from "../ui/states.js";
 import { More, Table } from "../ui/table.js";
 import { Time } from "../ui/time.js";
-import { hasEnded, STATUSES } from "./status.js";
+import { hasEnded, STATUSES, statusName } from "./status.js";
 
 export function RunsPage() {
   const { admin } = useSession();
@@ -34,7 +34,14 @@ export function RunsPage() {
           options={flows.map((each) => each.name)}
           onChange={setFlow}
         />
-        <Filter label="Status" all="Any status" value={status} options={STATUSES} onChange={setStatus} />
+        <Filter
+          label="Status"
+          all="Any status"
+          value={status}
+          options={STATUSES}
+          name={statusName}
+          onChange={setStatus}
+        />
         {admin && ids.length > 0 && (
           <Filter
             label="Requester"
@@ -61,7 +68,7 @@ export function RunsPage() {
                       <p class="fine clamp literal">{run.summary}</p>
                     </div>
                   ),
-                  Status: (run) => <Status status={run.status} />,
+                  Status: (run) => <Status status={run.status} name={statusName} />,
                   Requester: (run) => <Actor name={run.requester_name} channel={run.channel} />,
                   Started: (run) => <Time at={run.created_at} />,
                   Took: (run) => hasEnded(run) && duration(run.updated_at - run.created_at),

@@ -1,3 +1,4 @@
+import { humanize } from "../../text/humanize.js";
 import type { RunRow } from "../lib/wire.js";
 
 export const STATUSES: RunRow["status"][] = [
@@ -9,5 +10,9 @@ export const STATUSES: RunRow["status"][] = [
   "cancelled",
   "failed",
 ];
+
+/** A run's status as chat words it. Not for steps: one that was stopped is no withdrawal. */
+export const statusName = (status: string): string =>
+  status === "cancelled" ? "Withdrawn" : humanize(status);
 
 export const hasEnded = ({ status }: RunRow): boolean => status !== "running" && status !== "waiting";

@@ -70,8 +70,16 @@ const TONES: Record<string, Tone> = {
 };
 
 /** The status of a run, a step or a ticket. */
-export function Status({ status, tone }: { status: string; tone?: Tone }) {
-  return <span class={`badge ${tone ?? TONES[status] ?? "neutral"}`}>{humanize(status)}</span>;
+export function Status({
+  status,
+  tone,
+  name = humanize,
+}: {
+  status: string;
+  tone?: Tone;
+  name?(status: string): string;
+}) {
+  return <span class={`badge ${tone ?? TONES[status] ?? "neutral"}`}>{name(status)}</span>;
 }
 
 export function Avatar({ name }: { name: string }) {
