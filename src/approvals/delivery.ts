@@ -96,8 +96,8 @@ async function bringUpToDate(
     // A further try that failed too. Everybody has been told.
     if (copy.refused) return save({ error });
     log.warn(
-      { err, ticket: ticket.id, channel: channel.name, person: copy.person },
-      "A card cannot be delivered",
+      { ticket: ticket.id, channel: channel.name, person: copy.person },
+      `A card cannot be delivered: ${error}`,
     );
     await store.transaction(async (tx) => {
       await saveCopy(tx, { ...copy, error, refused: true }, open);

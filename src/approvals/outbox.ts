@@ -51,7 +51,10 @@ export function createOutbox({ store, log }: Base): CardOutbox {
           await channel.sendText(place, text, replyTo);
         } catch (err) {
           if (!(err instanceof Undeliverable)) throw err;
-          log.warn({ err, channel: channel.name, chat: place.chat }, "A message cannot be delivered");
+          log.warn(
+            { channel: channel.name, chat: place.chat },
+            `A message cannot be delivered: ${err.message}`,
+          );
         }
       });
     },

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { APPROVALS, MANIFEST } from "../fakes/slack.js";
 import { PEOPLE, writeFiles } from "../support/app.js";
 import { claim, GENERAL, openOffice, shows } from "./office.js";
@@ -541,6 +541,21 @@ describe("faults", () => {
     await expect.poll(office.health).toEqual({ connected: false, detail: named });
     expect(await office.doctor()).toContainEqual({ level: "problem", text: named, fix: expect.any(String) });
     expect((await office.desk.get("/healthz")).status).toBe(200);
+  });
+
+  test("a channel without the bot is logged in one line, with no stack", async () => {
+    const { desk, approvals, start } = await openOffice({ people: null });
+    const warn = vi.spyOn(desk.app.log, "warn");
+    approvals.members.delete("U0BOT");
+    await start("claim", { amount: 200, purpose: "travel" });
+    await expect
+      .poll(() => warn.mock.calls)
+      .toEqual([
+        [
+          { ticket: expect.any(String), channel: "slack" },
+          "A card cannot be delivered: the bot is not in the channel (not_in_channel)",
+        ],
+      ]);
   });
 
   test("doctor names a missing scope, a channel without the bot and a wrong account", async () => {

@@ -277,6 +277,8 @@ describe("setting up", () => {
         fix: expect.stringContaining("t.me/countersign_bot"),
       },
     ]);
+    await desk.restart(() => Object.assign(desk.env, { TELEGRAM_CHAT_ID: String(-APPROVALS_CHAT) }));
+    expect((await faults())[0].fix).toContain(`minus sign: try TELEGRAM_CHAT_ID=${APPROVALS_CHAT}.`);
     await desk.restart(() => Object.assign(desk.env, { TELEGRAM_API_KEY: "1:wrong-token" }));
     expect(await faults()).toEqual([{ level: "problem", text: expect.stringContaining("TELEGRAM_API_KEY") }]);
   });

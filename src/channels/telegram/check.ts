@@ -73,7 +73,10 @@ async function checkChat(
       : {
           level: "problem",
           text: `The bot can't use TELEGRAM_CHAT_ID ${chat}. ${error.message}.`,
-          fix: learn,
+          // An id without the sign is a person's, so Telegram only says that it knows no such chat.
+          fix: chat.startsWith("-")
+            ? learn
+            : `A group's id starts with a minus sign: try TELEGRAM_CHAT_ID=-${chat}. If it is a person's, they should open https://t.me/${me.username} and press Start.`,
         };
   }
 }
