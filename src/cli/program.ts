@@ -3,7 +3,7 @@ import { Command, CommanderError } from "commander";
 import { CountersignError, messageOf } from "../errors.js";
 import { visible } from "../text/visible.js";
 import { Cli } from "./cli.js";
-import { EXIT, exitForError } from "./exit.js";
+import { badUsage, EXIT, exitForError } from "./exit.js";
 import { addAdministration, addFlows, addRuns, addService, type Lazy } from "./grammar.js";
 import type { Io } from "./terminal.js";
 
@@ -54,6 +54,8 @@ export async function runProgram(args: string[], io: Io): Promise<number> {
       code = (await command(cli, ...given)) ?? EXIT.done;
     };
   try {
+    // By spelling alone, the nearest command to "start" is "status".
+    if (args[0] === "start") badUsage('There is no command "start". To start the service: countersign serve');
     await createProgram(lazy, io).parseAsync(args, { from: "user" });
   } catch (error) {
     code = explain(cli, error, json);

@@ -396,6 +396,7 @@ test("mistakes get one message and exit code 2", async () => {
   const countersign = shell(settings({ files: { "claim.yaml": CLAIM } }));
   for (const [args, message] of [
     ["rn claim", "Did you mean run?"],
+    ["start", "countersign serve"],
     ["run", "missing required argument"],
     ["run clam", 'Did you mean "claim"?'],
     ["run absent.yaml", "absent.yaml does not exist"],
