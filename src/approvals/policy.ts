@@ -106,11 +106,13 @@ export function rosterOf(given: Policy, company: Company): Roster {
   const roster: Roster = { seats, needed, votes, waitingOn: [] };
   const free = seats.filter((seat) => !votes.some((vote) => vote.seat === seat));
   // Each free seat waits on the last person in its line of stand-ins who can still use it.
-  const users = free.flatMap((seat) => {
+  const users: string[] = [];
+  for (const seat of free) {
     const user = usersOf(seat, policy, roster, company).at(-1);
-    if (user && !free.includes(user)) roster.covers = { [user]: seat, ...roster.covers };
-    return user ?? [];
-  });
+    if (user === undefined) continue;
+    users.push(user);
+    if (!free.includes(user)) roster.covers = { [user]: seat, ...roster.covers };
+  }
   roster.waitingOn = [...new Set(users)];
   const possible = votes.length + users.length;
   if (!anyone && possible < needed) roster.problem = problemOf(policy, directory, possible, needed);

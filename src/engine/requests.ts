@@ -1,6 +1,7 @@
 import { interpolate, interpolateText } from "../flow/expression.js";
 import { isGate } from "../flow/gate.js";
 import { approversOf, choicesOf, editRulesOf, questionOf, taskOf } from "../flow/steps.js";
+import { hasPlaceholder } from "../flow/template.js";
 import type {
   ApprovalStep,
   Approvers,
@@ -25,8 +26,10 @@ import type { StepFailure, TicketRequest } from "./types.js";
 
 /** Only the flow's own text can name a role: a typed value must not turn a gate into self-approval. */
 function peopleIn(approvers: Approvers | undefined, otherwise: string, scope: Scope): string[] {
-  return approversOf(approvers, otherwise).flatMap((entry) => {
-    if (!entry.includes("${{")) return entry;
+  const entries = approversOf(approvers, otherwise);
+  if (!entries.some(hasPlaceholder)) return entries;
+  return entries.flatMap((entry) => {
+    if (!hasPlaceholder(entry)) return entry;
     return [interpolate(entry, scope)].flat().map((name) => {
       if (typeof name === "string" && name !== "requester" && !name.startsWith("role:")) return name;
       throw new ActionError("invalid_approver", `${entry} must give a person's id or group:<name>.`);

@@ -1,5 +1,5 @@
 import type { Run } from "../engine/types.js";
-import { fromShorthand, toShorthand } from "./shorthand.js";
+import { RUNS } from "./shorthand.js";
 import { type DataRow, paged, type Sql } from "./sql.js";
 import type { Tx } from "./types.js";
 
@@ -11,29 +11,16 @@ interface RunRow extends DataRow, Pick<Run, "id" | "requester" | "flow" | "statu
   created_at: number;
 }
 
+const IN_COLUMNS = new Set(["id", "requester", "flow", "status", "createdAt"]);
+
 function toData(run: Run): string {
-  const { origin, definition, version, updatedAt, wakeAt, parent, attachments, forkOf, result } = run;
-  const rootId = parent && run.rootId;
-  const data = {
-    origin,
-    definition,
-    version,
-    updatedAt,
-    wakeAt,
-    parent,
-    rootId,
-    attachments,
-    forkOf,
-    result,
-  };
-  return toShorthand(
-    data satisfies Record<Exclude<keyof Run, keyof RunRow | "createdAt">, unknown>,
-    run.status !== "running" && run.status !== "waiting",
-  );
+  const implied = (name: string, value: unknown): boolean =>
+    IN_COLUMNS.has(name) || (name === "rootId" && value === run.id);
+  return JSON.stringify(RUNS.write(run, implied));
 }
 
 function toRun(row: RunRow): Run {
-  const run = fromShorthand<Run>(row.data);
+  const run = RUNS.read<Run>(JSON.parse(row.data));
   run.id = row.id;
   run.rootId ??= row.id;
   run.requester = row.requester;

@@ -1,28 +1,26 @@
-import { isObject } from "../json.js";
-import { abbreviate, fromShorthand } from "./shorthand.js";
+import { EVENTS, type Short } from "./shorthand.js";
 import type { DataRow, Sql } from "./sql.js";
 import type { Tx } from "./types.js";
 
-/** A row holds all that one commit appended, and the time that its items share is written once. */
-type Batch = unknown[] | { at: number; items: { at?: number }[] };
+/** A row holds all that one commit appended. Where its items share a time, that is written once. */
+type Batch = [at: number | null, items: Short[]];
+type Item = { at?: unknown } | null;
 
-function pack(items: unknown[]): string {
-  const at = (items[0] as { at?: unknown } | null)?.at;
-  if (typeof at !== "number" || !items.every((item) => isObject(item) && item.at === at))
-    return JSON.stringify(items);
-  // Cut from the text, where it stands last: a copy of each item without it takes longer than the rest.
-  const time = `,"at":${at}}`;
-  const texts = items.map((item) => {
-    const text = JSON.stringify(item);
-    return text.endsWith(time) ? `${text.slice(0, -time.length)}}` : text;
-  });
-  return `{"at":${at},"items":[${texts.join()}]}`;
+function pack(items: Item[]): string {
+  const at = items[0]?.at;
+  const shared = typeof at === "number" && items.every((item) => item?.at === at);
+  const implied = (name: string): boolean => shared && name === "at";
+  const batch: Batch = [shared ? at : null, items.map((item) => EVENTS.write(item, implied))];
+  return JSON.stringify(batch);
 }
 
-function unpack(batch: Batch): unknown[] {
-  if (Array.isArray(batch)) return batch;
-  for (const item of batch.items) item.at = batch.at;
-  return batch.items;
+function unpack(text: string, into: unknown[]): void {
+  const [at, items]: Batch = JSON.parse(text);
+  for (const short of items) {
+    const item = EVENTS.read<NonNullable<Item>>(short);
+    if (at !== null) item.at = at;
+    into.push(item);
+  }
 }
 
 export function streamQueries(sql: Sql): Tx["streams"] {
@@ -33,7 +31,7 @@ export function streamQueries(sql: Sql): Tx["streams"] {
         [stream, from],
       );
       const items: T[] = [];
-      for (const row of rows) for (const item of unpack(fromShorthand(row.data))) items.push(item as T);
+      for (const row of rows) unpack(row.data, items);
       return items.slice(Math.max(0, from - (rows[0]?.start ?? 0)));
     },
     async length(stream) {
@@ -49,7 +47,7 @@ export function streamQueries(sql: Sql): Tx["streams"] {
         stream,
         at,
         items.length,
-        abbreviate(pack(items)),
+        pack(items as Item[]),
       ]);
     },
     async remove(stream) {

@@ -1,5 +1,5 @@
 import type { Ticket } from "../approvals/types.js";
-import { fromShorthand, toShorthand } from "./shorthand.js";
+import { TICKETS } from "./shorthand.js";
 import { type Condition, type DataRow, paged, type Sql } from "./sql.js";
 import { ANYONE, type TicketFilter, type Tx } from "./types.js";
 
@@ -34,32 +34,30 @@ interface TicketRow extends DataRow, Pick<Ticket, "id" | "requester" | "flow" | 
   created_at: number;
 }
 
-const unlessEmpty = <T>(list: T[]): T[] | undefined => (list.length > 0 ? list : undefined);
+const IN_COLUMNS = new Set(["id", "rootId", "requester", "flow", "kind", "status", "createdAt"]);
 
-function toData(ticket: Ticket): string {
-  const { runId, revision, needed, names } = ticket;
-  const data = {
-    ...ticket,
-    id: undefined,
-    rootId: undefined,
-    requester: undefined,
-    flow: undefined,
-    kind: undefined,
-    status: undefined,
-    createdAt: undefined,
-    runId: runId === ticket.rootId ? undefined : runId,
-    revision: revision === 0 ? undefined : revision,
-    needed: needed === 1 ? undefined : needed,
-    waitingOn: unlessEmpty(ticket.waitingOn),
-    votes: unlessEmpty(ticket.votes),
-    timeline: unlessEmpty(ticket.timeline),
-    names: unlessEmpty(Object.keys(names)) && names,
-  };
-  return toShorthand(data, ticket.status !== "open");
+function isImplied(name: string, ticket: Ticket): boolean {
+  switch (name) {
+    case "runId":
+      return ticket.runId === ticket.rootId;
+    case "revision":
+      return ticket.revision === 0;
+    case "needed":
+      return ticket.needed === 1;
+    case "timeline":
+      return ticket.timeline.length === 0;
+    case "names":
+      return Object.keys(ticket.names).length === 0;
+    default:
+      return IN_COLUMNS.has(name);
+  }
 }
 
+const toData = (ticket: Ticket): string =>
+  JSON.stringify(TICKETS.write(ticket, (name) => isImplied(name, ticket)));
+
 function toTicket(row: TicketRow): Ticket {
-  const ticket = fromShorthand<Ticket>(row.data);
+  const ticket = TICKETS.read<Ticket>(JSON.parse(row.data));
   ticket.id = row.id;
   ticket.rootId = row.root_id;
   ticket.requester = row.requester;
@@ -70,8 +68,6 @@ function toTicket(row: TicketRow): Ticket {
   ticket.runId ??= row.root_id;
   ticket.revision ??= 0;
   ticket.needed ??= 1;
-  ticket.waitingOn ??= [];
-  ticket.votes ??= [];
   ticket.timeline ??= [];
   ticket.names ??= {};
   return ticket;

@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { CODES } from "../../src/store/shorthand.js";
+import { EVENTS } from "../../src/store/shorthand.js";
 import { seeded } from "./random.js";
 
 /** What stands for an event of this type in the store. */
 function event(type) {
-  const [, code] = [...CODES].find(([phrase]) => phrase.includes(`"${type}"`));
-  return code.replace(/[[\\\]^]/, "\\$&");
+  const numbers = EVENTS.shapes.flatMap((shape, index) => (shape.type === type ? index + 1 : []));
+  return `(\\d,\\[|\\],)\\[(${numbers.join("|")}),`;
 }
 
 /** Commits, known by what their statements hold. */

@@ -114,15 +114,35 @@ export interface SyncSql extends Sql {
 /** What every write gives, since it is done by then. */
 const WRITTEN = Promise.resolve();
 
+interface Prepared {
+  statement: Database.Statement;
+  columns: string[];
+}
+
 export function sqlOf(db: Database.Database): SyncSql {
-  const statements = new Map<string, Database.Statement>();
-  const prepare = (text: string): Database.Statement =>
-    statements.get(text) ?? (statements.set(text, db.prepare(text)).get(text) as Database.Statement);
+  const known = new Map<string, Prepared>();
+  function prepare(text: string): Prepared {
+    let prepared = known.get(text);
+    if (prepared) return prepared;
+    const statement = db.prepare(text);
+    const columns = statement.reader ? statement.raw().columns() : [];
+    prepared = { statement, columns: columns.map(({ name }) => name) };
+    known.set(text, prepared);
+    return prepared;
+  }
   return {
-    all: <Row>(text: string, params: Param[]) => prepare(text).all(...params) as Row[],
-    run: (text, params) => prepare(text).run(...params).changes,
+    all<Row>(text: string, params: Param[]) {
+      const { statement, columns } = prepare(text);
+      // The driver takes longer to make an object of a row than SQLite takes to find it.
+      return (statement.all(...params) as Param[][]).map((values) => {
+        const row: Record<string, unknown> = {};
+        for (let i = 0; i < columns.length; i++) row[columns[i] as string] = values[i];
+        return row as Row;
+      });
+    },
+    run: (text, params) => prepare(text).statement.run(...params).changes,
     write(text, params) {
-      prepare(text).run(...params);
+      prepare(text).statement.run(...params);
       return WRITTEN;
     },
   };
