@@ -345,7 +345,7 @@ export class Session {
     const [length, wokeAt] = [run.version, run.wakeAt];
     run.version = state.version;
     run.wakeAt = nextWake(state);
-    await tx.streams.append(run.id, length, events);
+    await tx.streams.append(run.id, length, events, true);
     await (length === 0 ? tx.runs.add(run) : tx.runs.update(run));
     const key = `wake:${run.id}`;
     if (unfinished) await tx.jobs.add({ kind: WAKE_JOB, key: `more:${run.id}`, payload: run.id });

@@ -32,7 +32,7 @@ function toRun(row: RunRow): Run {
 
 export function runQueries(sql: Sql): Tx["runs"] {
   return {
-    get: async (id) => (await sql.all<RunRow>(BY_ID, [id])).map(toRun)[0],
+    get: async (id) => (await sql.all<RunRow>(BY_ID, [id], id)).map(toRun)[0],
     list: (filter) =>
       paged(
         sql,
@@ -70,8 +70,13 @@ export function runQueries(sql: Sql): Tx["runs"] {
       sql.write(
         "INSERT INTO runs (id, requester, flow, status, child, created_at, data) VALUES (?, ?, ?, ?, ?, ?, ?)",
         [run.id, run.requester, run.flow, run.status, run.parent ? 1 : 0, run.createdAt, toData(run)],
+        run.id,
       ),
     update: (run) =>
-      sql.write("UPDATE runs SET status = ?, data = ? WHERE id = ?", [run.status, toData(run), run.id]),
+      sql.write(
+        "UPDATE runs SET status = ?, data = ? WHERE id = ?",
+        [run.status, toData(run), run.id],
+        run.id,
+      ),
   };
 }

@@ -2,13 +2,17 @@ import type { Page, Paging } from "./types.js";
 
 export type Param = string | number | Buffer | null;
 
-/** A connection, as the queries that both databases share see it. Placeholders are `?`. */
+/**
+ * A connection, as the queries that both databases share see it. Placeholders are `?`. A statement
+ * with a `key` touches one table, and there only the rows of that run, stream or ticket.
+ * Give a write its key only if nothing but a bug could get it refused: that may fail a whole shared commit.
+ */
 export interface Sql {
-  all<Row>(text: string, params: Param[]): Row[] | Promise<Row[]>;
+  all<Row>(text: string, params: Param[], key?: string): Row[] | Promise<Row[]>;
   /** Gives the number of rows changed. */
   run(text: string, params: Param[]): number | Promise<number>;
   /** For a change whose count is not needed. It may be sent, and fail, with a later statement. */
-  write(text: string, params: Param[]): Promise<void>;
+  write(text: string, params: Param[], key?: string): Promise<void>;
 }
 
 /** A condition with one placeholder, left out when its value is undefined. */

@@ -29,6 +29,7 @@ export function streamQueries(sql: Sql): Tx["streams"] {
       const rows = await sql.all<DataRow & { start: number }>(
         "SELECT start, data FROM streams WHERE stream = ? AND start + size > ? ORDER BY start",
         [stream, from],
+        stream,
       );
       const items: T[] = [];
       for (const row of rows) unpack(row.data, items);
@@ -41,14 +42,14 @@ export function streamQueries(sql: Sql): Tx["streams"] {
       );
       return row?.n ?? 0;
     },
-    async append(stream, at, items) {
+    async append(stream, at, items, sure) {
       if (items.length === 0) return;
-      await sql.write("INSERT INTO streams (stream, start, size, data) VALUES (?, ?, ?, ?)", [
-        stream,
-        at,
-        items.length,
-        pack(items as Item[]),
-      ]);
+      const row = [stream, at, items.length, pack(items as Item[])];
+      await sql.write(
+        "INSERT INTO streams (stream, start, size, data) VALUES (?, ?, ?, ?)",
+        row,
+        sure && stream,
+      );
     },
     async remove(stream) {
       await sql.write("DELETE FROM streams WHERE stream = ?", [stream]);

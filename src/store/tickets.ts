@@ -86,19 +86,19 @@ export function ticketQueries(sql: Sql): Tx["tickets"] {
       toTicket,
     );
 
-  async function setWaiting(ticket: Ticket, before: string[]): Promise<void> {
+  async function setWaiting({ id, waitingOn }: Ticket, before: string[]): Promise<void> {
     for (const person of before) {
-      if (ticket.waitingOn.includes(person)) continue;
-      await sql.write("DELETE FROM waiting WHERE person = ? AND ticket_id = ?", [person, ticket.id]);
+      if (waitingOn.includes(person)) continue;
+      await sql.write("DELETE FROM waiting WHERE person = ? AND ticket_id = ?", [person, id], id);
     }
-    for (const person of ticket.waitingOn) {
+    for (const person of waitingOn) {
       if (before.includes(person)) continue;
-      await sql.write("INSERT INTO waiting (person, ticket_id) VALUES (?, ?)", [person, ticket.id]);
+      await sql.write("INSERT INTO waiting (person, ticket_id) VALUES (?, ?)", [person, id], id);
     }
   }
 
   return {
-    get: async (id) => (await sql.all<TicketRow>(BY_ID, [id])).map(toTicket)[0],
+    get: async (id) => (await sql.all<TicketRow>(BY_ID, [id], id)).map(toTicket)[0],
 
     async ofRoot(rootId, latest = Number.MAX_SAFE_INTEGER) {
       const rows = await sql.all<TicketRow>(BY_ROOT, [rootId, latest]);
@@ -142,13 +142,18 @@ export function ticketQueries(sql: Sql): Tx["tickets"] {
         `INSERT INTO tickets (id, root_id, requester, flow, kind, status, created_at, search, data)
          VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`,
         [id, rootId, requester, flow, kind, status, createdAt, searchText(ticket), toData(ticket)],
+        id,
       );
       await setWaiting(ticket, []);
     },
 
     async update(ticket, waitedOn) {
       const { id, status, revision } = ticket;
-      await sql.write("UPDATE tickets SET status = ?, data = ? WHERE id = ?", [status, toData(ticket), id]);
+      await sql.write(
+        "UPDATE tickets SET status = ?, data = ? WHERE id = ?",
+        [status, toData(ticket), id],
+        id,
+      );
       // Only an edit changes what a ticket is found by.
       if (revision > 0)
         await sql.write("UPDATE tickets SET search = ? WHERE id = ?", [searchText(ticket), id]);

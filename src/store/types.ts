@@ -223,8 +223,11 @@ export interface Tx extends Reader {
   };
   definitions: Reader["definitions"] & { add(hash: string, flow: FlowDefinition): Promise<void> };
   streams: Reader["streams"] & {
-    /** `at` is the stream's length as read. The transaction fails if somebody else has appended since. */
-    append(stream: string, at: number, items: unknown[]): Promise<void>;
+    /**
+     * `at` is the stream's length as read. The transaction fails if somebody else has appended since.
+     * `sure` says that it was read under the lock, so that nobody can have.
+     */
+    append(stream: string, at: number, items: unknown[], sure?: true): Promise<void>;
     remove(stream: string): Promise<void>;
   };
   tickets: Reader["tickets"] & {

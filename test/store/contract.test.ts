@@ -4,44 +4,11 @@ import { chainHash, GENESIS } from "../../src/store/audit.js";
 import { MOST_WAITING } from "../../src/store/outage.js";
 import { allItems } from "../../src/store/paging.js";
 import { RetryLater } from "../../src/store/types.js";
-import { add, deferred, place, STORES } from "./stores.js";
+import { add, deferred, place, run, STORES, ticket } from "./stores.js";
 
 const HOUR = 3_600_000;
 const ODD = "nul \0, escape \x01\x01\x02, quote ' \" \\ ? $1, emoji 🧾";
 const event = (type) => ({ at: 1, type, person: "lead", channel: "api" });
-const run = (id, more = {}) => ({
-  id,
-  rootId: id,
-  requester: "employee",
-  flow: "expense",
-  definition: "abc",
-  status: "waiting",
-  version: 1,
-  origin: { channel: "api" },
-  attachments: [],
-  createdAt: 1_800_000_000_000,
-  updatedAt: 1_800_000_000_001,
-  ...more,
-});
-const ticket = (id, more = {}) => ({
-  id,
-  runId: "r1",
-  rootId: "r1",
-  requester: "employee",
-  flow: "expense",
-  kind: "approval",
-  status: "open",
-  title: "Expense",
-  values: {},
-  revision: 0,
-  needed: 1,
-  names: {},
-  votes: [],
-  timeline: [],
-  waitingOn: ["lead"],
-  createdAt: 1_800_000_000_000,
-  ...more,
-});
 const ids = (page) => page.items.map((item) => item.id);
 
 describe.each(STORES)("%s", (kind) => {

@@ -6,7 +6,7 @@ import { verifyAudit } from "../../src/approvals/audit.js";
 import { FORMAT } from "../../src/store/migrations.js";
 import { databasePath } from "../../src/store/sqlite/file.js";
 import { RetryLater } from "../../src/store/types.js";
-import { add, place } from "./stores.js";
+import { add, place, run, ticket } from "./stores.js";
 
 function change(path, pragma) {
   const db = new Database(path);
@@ -67,6 +67,74 @@ test("whichever of those that share a commit fail, the rest are stored as if the
   });
   await fc.assert(property, { seed: 8, numRuns: 40 });
   expect(await verifyAudit(store.read)).toMatchObject({ ok: true });
+});
+
+test("writes that are held back for a shared commit are seen, and kept in order, as if made at once", async () => {
+  const store = await (await place("sqlite")).open();
+  const step = fc.record({ does: fc.constantFrom("changes", "changes", "gets", "lists"), n: fc.nat(24) });
+  const busy = fc.record({ steps: fc.array(step, { maxLength: 4 }), fails: fc.nat(7).map((n) => n === 0) });
+  const starts = fc
+    .nat(20)
+    .map((count) => Array.from({ length: count }, (_, n) => ({ steps: [{ does: "changes", n }] })));
+  let round = 0;
+  const property = fc.asyncProperty(starts, fc.array(busy, { maxLength: 20 }), async (first, then) => {
+    const requester = `round ${round++}`;
+    const idOf = (n) => `${requester} ${String(n).padStart(2)}`;
+    // How often each run has been changed. Its ticket waits on somebody after an odd number.
+    let versions = new Map();
+    const waitingOn = (version) => (version % 2 ? [requester] : []);
+
+    async function change(tx, id) {
+      const before = versions.get(id) ?? 0;
+      const version = before + 1;
+      versions.set(id, version);
+      const now = ticket(id, { requester, title: `${version}`, waitingOn: waitingOn(version) });
+      await tx.streams.append(id, before, [version], true);
+      await tx.runs[before ? "update" : "add"](run(id, { requester, version }));
+      await (before ? tx.tickets.update(now, waitingOn(before)) : tx.tickets.add(now));
+    }
+    async function gets(reader, id) {
+      const version = versions.get(id);
+      expect((await reader.streams.read(id)).at(-1)).toBe(version);
+      expect((await reader.runs.get(id))?.version).toBe(version);
+      expect((await reader.tickets.get(id))?.title).toBe(version?.toString());
+    }
+    async function lists(reader) {
+      const waiting = [...versions].filter(([, version]) => version % 2).map(([id]) => id);
+      const { items } = await reader.tickets.inbox(requester, false, {});
+      expect(items.map(({ id }) => id)).toEqual(waiting.sort());
+    }
+
+    const batch = [...first, ...then];
+    const one = ({ steps, fails }) =>
+      store.transaction(async (tx) => {
+        const before = new Map(versions);
+        for (const { does, n } of steps) await { changes: change, gets, lists }[does](tx, idOf(n));
+        if (!fails) return "kept";
+        versions = before;
+        throw "undone";
+      });
+    const results = await Promise.all(batch.map((given) => one(given).catch((error) => error)));
+    expect(results).toEqual(batch.map(({ fails }) => (fails ? "undone" : "kept")));
+    for (const id of versions.keys()) await gets(store.read, id);
+    await lists(store.read);
+  });
+  await fc.assert(property, { seed: 3, numRuns: 100 });
+});
+
+test.each([
+  ["at the commit", async (_tx) => {}],
+  ["in a later transaction that carries on", (tx) => tx.runs.get("new").catch(() => {})],
+])("a held write that is refused %s acknowledges nothing, and from then on fails alone", async (_, later) => {
+  const store = await (await place("sqlite")).open();
+  await store.transaction((tx) => tx.runs.add(run("taken")));
+  async function together() {
+    const works = [(tx) => tx.runs.add(run("taken")), (tx) => tx.runs.add(run("new")), later];
+    const results = await Promise.allSettled(works.map((work) => store.transaction(work)));
+    return [...results.map(({ status }) => status), (await store.read.runs.get("new"))?.id];
+  }
+  expect(await together()).toEqual(["rejected", "rejected", "rejected", undefined]);
+  expect(await together()).toEqual(["rejected", "fulfilled", "fulfilled", "new"]);
 });
 
 test("an older file is migrated, and a newer one is left byte for byte as it was", async () => {

@@ -34,3 +34,38 @@ export function deferred() {
   });
   return Object.assign(promise, { resolve });
 }
+
+export const run = (id, more = {}) => ({
+  id,
+  rootId: id,
+  requester: "employee",
+  flow: "expense",
+  definition: "abc",
+  status: "waiting",
+  version: 1,
+  origin: { channel: "api" },
+  attachments: [],
+  createdAt: 1_800_000_000_000,
+  updatedAt: 1_800_000_000_001,
+  ...more,
+});
+
+export const ticket = (id, more = {}) => ({
+  id,
+  runId: "r1",
+  rootId: "r1",
+  requester: "employee",
+  flow: "expense",
+  kind: "approval",
+  status: "open",
+  title: "Expense",
+  values: {},
+  revision: 0,
+  needed: 1,
+  names: {},
+  votes: [],
+  timeline: [],
+  waitingOn: ["lead"],
+  createdAt: 1_800_000_000_000,
+  ...more,
+});

@@ -4,6 +4,7 @@ import { closed, MOST_WAITING, overloaded } from "../outage.js";
 import type { Param } from "../sql.js";
 import type { AuditEvent } from "../types.js";
 import { explain, type SyncSql } from "./file.js";
+import { HeldWrites } from "./held.js";
 
 interface Waiting {
   work(): Promise<unknown>;
@@ -27,19 +28,22 @@ export class SharedCommits {
   /** Every change since the savepoint. */
   #changes: [text: string, params: Param[]][] = [];
   #audit: AuditEvent[] = [];
+  readonly #held: HeldWrites;
 
   constructor(
     private readonly db: Database.Database,
     private readonly bare: SyncSql,
   ) {
+    const held = new HeldWrites(bare, ["runs", "streams", "tickets", "waiting"]);
+    this.#held = held;
     const noted = <T>(text: string, params: Param[], result: T): T => {
       if (!text.startsWith("SELECT")) this.#changes.push([text, params]);
       return result;
     };
     this.sql = {
-      all: (text, params) => noted(text, params, bare.all(text, params)),
-      run: (text, params) => noted(text, params, bare.run(text, params)),
-      write: (text, params) => noted(text, params, bare.write(text, params)),
+      all: (text, params, key) => noted(text, params, held.all(text, params, key)),
+      run: (text, params) => noted(text, params, held.run(text, params)),
+      write: (text, params, key) => noted(text, params, held.write(text, params, key)),
     };
   }
 
@@ -89,6 +93,7 @@ export class SharedCommits {
           replies.push(() => reject(explain(error)));
         }
       }
+      this.#held.release();
       if (this.#audit.length > 0) await appendAudit(bare, this.#audit);
       bare.run("COMMIT", []);
     } catch (error) {
@@ -98,6 +103,7 @@ export class SharedCommits {
     } finally {
       this.#changes = [];
       this.#audit = [];
+      this.#held.drop();
     }
     for (const reply of replies) reply();
   }
@@ -108,6 +114,7 @@ export class SharedCommits {
    */
   #keepOnly(count: number): void {
     const { bare } = this;
+    this.#held.drop();
     bare.run("ROLLBACK TO good", []);
     for (const [text, params] of this.#changes.slice(0, count)) bare.run(text, params);
     bare.run("SAVEPOINT good", []);

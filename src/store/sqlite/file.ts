@@ -107,12 +107,12 @@ function migrate(db: Database.Database, path: string): void {
 }
 
 export interface SyncSql extends Sql {
-  all<Row>(text: string, params: Param[]): Row[];
+  all<Row>(text: string, params: Param[], key?: string): Row[];
   run(text: string, params: Param[]): number;
 }
 
 /** What every write gives, since it is done by then. */
-const WRITTEN = Promise.resolve();
+export const WRITTEN = Promise.resolve();
 
 interface Prepared {
   statement: Database.Statement;
