@@ -26,6 +26,9 @@ export interface PagedQuery extends Paging {
   backwards?: boolean;
 }
 
+/** With a bare placeholder there, SQLite plans the statement anew each time it runs. */
+export const LIMIT = "LIMIT ? + 0";
+
 const DEFAULT_PAGE = 50;
 
 /** Pages by key, so a page costs the same however many rows stand before it. */
@@ -43,7 +46,7 @@ export async function paged<Row, Item>(
   const used = [...query.where, after].filter(([, value]) => value !== undefined);
   const where = used.length > 0 ? `WHERE ${used.map(([text]) => text).join(" AND ")}` : "";
   const rows = await sql.all<Row & { cursor: string | number }>(
-    `${query.select} ${where} ORDER BY ${query.by} ${query.backwards ? "DESC" : "ASC"} LIMIT ?`,
+    `${query.select} ${where} ORDER BY ${query.by} ${query.backwards ? "DESC" : "ASC"} ${LIMIT}`,
     [...used.map(([, value]) => value as Param), limit + 1],
   );
   const next = rows.length > limit ? String(rows[limit - 1]?.cursor) : null;

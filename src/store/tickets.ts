@@ -1,6 +1,6 @@
 import type { Ticket } from "../approvals/types.js";
 import { TICKETS } from "./shorthand.js";
-import { type Condition, type DataRow, paged, type Sql } from "./sql.js";
+import { type Condition, type DataRow, LIMIT, paged, type Sql } from "./sql.js";
 import { ANYONE, type TicketFilter, type Tx } from "./types.js";
 
 const SEARCH_CHARS = 4_000;
@@ -27,7 +27,7 @@ function conditions(filter: TicketFilter): Condition[] {
 // `data` holds what the columns do not, less the members that have their usual value.
 const COLUMNS = "t.id, t.root_id, t.requester, t.flow, t.kind, t.status, t.created_at, t.data";
 const BY_ID = `SELECT ${COLUMNS} FROM tickets t WHERE id = ?`;
-const BY_ROOT = `SELECT ${COLUMNS} FROM tickets t WHERE root_id = ? ORDER BY id DESC LIMIT ?`;
+const BY_ROOT = `SELECT ${COLUMNS} FROM tickets t WHERE root_id = ? ORDER BY id DESC ${LIMIT}`;
 
 interface TicketRow extends DataRow, Pick<Ticket, "id" | "requester" | "flow" | "kind" | "status"> {
   root_id: string;

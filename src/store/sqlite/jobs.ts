@@ -1,4 +1,5 @@
 import type { Clock } from "../../clock.js";
+import { LIMIT } from "../sql.js";
 import type { Job, JobBacklog } from "../types.js";
 import type { SyncSql } from "./file.js";
 
@@ -61,7 +62,7 @@ export class JobTable {
   upcoming(kind: string, limit: number): JobRow[] {
     return this.sql.all(
       `SELECT id, kind, key, lane, run_at, attempts, payload FROM jobs
-       WHERE kind = ? AND blocked = 0 ORDER BY run_at, id LIMIT ?`,
+       WHERE kind = ? AND blocked = 0 ORDER BY run_at, id ${LIMIT}`,
       [kind, limit],
     );
   }
