@@ -5,7 +5,7 @@ import { scopeOf } from "../engine/scope.js";
 import type { JsonObject } from "../json.js";
 import type { Actor, Directory } from "../people/types.js";
 import { checkedAnswer, checkedEdits, normalized } from "./answers.js";
-import { addName, differences } from "./desk.js";
+import { addName, differences, TICKET_JOB } from "./desk.js";
 import { awaited, formatFields, nameOn } from "./format.js";
 import { allowsRequester, lacksDirectory, requesterOf, rosterOf, seatFor } from "./policy.js";
 import { checkText, refuse, requireOpen } from "./refusals.js";
@@ -116,6 +116,11 @@ function changeFor(deps: TicketDeps, held: Held, decision: Decision, actor: Acto
     if (decision.decision === "approve") {
       audit();
       ticket.votes.push({ by: actor.id, seat, at: session.world.now, reason });
+      for (const { id, waitingOn, covers } of held.others) {
+        // A stage beside this one must stop waiting for them in another seat.
+        if (waitingOn.includes(actor.id) && (covers?.[actor.id] ?? actor.id) !== seat)
+          await session.tx.jobs.add({ kind: TICKET_JOB, payload: id });
+      }
     }
     await desk.recount(session, live, ticket, held.company, answer);
     const fields = edited ? formatFields(ticket.values, live.state.flow.inputs, deps.config.timeZone) : [];

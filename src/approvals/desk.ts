@@ -7,6 +7,7 @@ import type { Reader, Tx } from "../store/types.js";
 import { absences, standInsOf } from "./away.js";
 import type { Notices } from "./notices.js";
 import { type Company, lacksDirectory, type Roster, rosterOf } from "./policy.js";
+import { mayHaveOtherStages, noteOtherVotes } from "./stages.js";
 import { ANYONE, type Ticket } from "./types.js";
 
 export const TICKET_JOB = "ticket";
@@ -81,7 +82,7 @@ export class Desk implements TicketDesk {
     if (request.kind === "approval" && state.inputs !== state.start.inputs)
       ticket.original = differences(state.start.inputs, state.inputs);
     addName(ticket, run.requester, state.start.requester.name as string);
-    if (state.passedGate || run.parent) await noteEarlierApprovals(tx, ticket);
+    if (mayHaveOtherStages(live)) noteApprovers(ticket, await noteOtherVotes(tx, ticket));
     const company = await this.company(tx);
     const roster = rosterOf(ticket, company);
     if (roster.problem) return roster.problem;
@@ -218,19 +219,14 @@ function seat(ticket: Ticket, roster: Roster, { directory }: Company): void {
   for (const id of ticket.involved) addName(ticket, id, directory?.get(id)?.name);
 }
 
-async function noteEarlierApprovals(tx: Tx, ticket: Ticket): Promise<void> {
+function noteApprovers(ticket: Ticket, others: Ticket[]): void {
   const approvers = new Set<string>();
-  for (const earlier of await tx.tickets.ofRoot(ticket.rootId, EARLIER_TICKETS)) {
+  for (const earlier of others) {
     if (earlier.status !== "approved" || earlier.kind === "breakpoint") continue;
-    for (const { by, seat } of earlier.votes) {
+    for (const { by } of earlier.votes) {
       approvers.add(by);
-      if (ticket.kind === "approval" && earlier.kind === "approval")
-        ticket.earlierVotes = [...(ticket.earlierVotes ?? []), { by, seat }];
       addName(ticket, by, earlier.names[by]);
     }
   }
   if (approvers.size > 0) ticket.approvedRun = [...approvers];
 }
-
-/** Enough for any chain of stages, and keeps a loop of gates from reading all its tickets at each pass. */
-const EARLIER_TICKETS = 20;

@@ -8,6 +8,7 @@ import { type Desk, SYSTEM } from "./desk.js";
 import type { Notices } from "./notices.js";
 import type { Company } from "./policy.js";
 import { unknownTicket } from "./refusals.js";
+import { mayHaveOtherStages, noteOtherVotes } from "./stages.js";
 import type { Ticket } from "./types.js";
 
 export interface TicketDeps extends Base {
@@ -23,6 +24,8 @@ export interface Held {
   live: Live;
   ticket: Ticket;
   company: Company;
+  /** The request's other recent tickets. */
+  others: Ticket[];
 }
 
 export interface Changed {
@@ -53,7 +56,8 @@ export async function changeTicket(
         desk.audit(tx, ticket, "expiry", SYSTEM);
         await desk.settle(session, live, ticket, { outcome: "expired" });
       }
-      const held = { session, live, ticket, company: await desk.company(tx) };
+      const others = mayHaveOtherStages(live) ? await noteOtherVotes(tx, ticket) : [];
+      const held = { session, live, ticket, company: await desk.company(tx), others };
       let change: () => Promise<void>;
       try {
         change = check(held);

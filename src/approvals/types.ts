@@ -44,7 +44,7 @@ export interface Ticket extends TicketRequest {
   expiresAt?: number;
   /** Those who approved the run before this ticket opened. Recovery goes to them. */
   approvedRun?: string[];
-  /** On an approval: the seats that were used at the stages before it, and by whom. */
+  /** On an approval: the seats that were used at the stages before or beside it, and by whom. */
   earlierVotes?: Pick<Vote, "by" | "seat">[];
   settlement?: Settlement;
   withdrawn?: { by?: string; reason?: string };

@@ -284,6 +284,22 @@ describe("time and staff", () => {
     expect((await desk.decide(same, "controller")).status).toBe("completed");
   });
 
+  test.each(["before", "after"])(
+    "nor two that wait side by side, with cover from %s the first vote",
+    async (when) => {
+      const desk = await company(
+        payment(gate("manager"), { ...gate("second", { approvers: "cfo" }), needs: [] }),
+      );
+      if (when === "before") await awayFor(desk, "cfo", "lead");
+      const [first, second] = (await start(desk)).ticketIds.map((ticketId) => ({ ticketId }));
+      await desk.decide(first, "lead");
+      if (when === "after") await awayFor(desk, "cfo", "lead");
+      await expect(desk.decide(second, "lead")).rejects.toEqual(refusal(403, "not_eligible"));
+      await expect.poll(() => waitingOn(desk, second)).toEqual(["cfo"]);
+      expect((await desk.decide(second, "cfo")).status).toBe("completed");
+    },
+  );
+
   test("somebody who is removed can no longer decide, and their tickets move on", async () => {
     const desk = await company(payment(gate("g")));
     const run = await start(desk);
