@@ -31,6 +31,7 @@ describe("a request", () => {
       values: { costCentre: "R&D" },
     });
     expect(ticket.card.form.editable).toEqual({ amount: "lower" });
+    expect(ticket.card.notes).toContain("Waiting for you");
     expect((await desk.get("/api/tickets?search=other", "lead")).body).toEqual({ tickets: [], next: null });
 
     const decide = (...rest) => desk.decide(run.ticket_id, "lead", ...rest);

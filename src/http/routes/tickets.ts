@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { addressedTo } from "../../approvals/card.js";
 import { requesterOf } from "../../approvals/policy.js";
 import type { Ticket } from "../../approvals/types.js";
 import type { Core } from "../../core.js";
@@ -62,6 +63,7 @@ export async function ticketToWire(
   actor: Actor,
 ): Promise<WireTicket> {
   const { flow, step, revision, values, needed, votes, names, timeline } = ticket;
+  const mine = approvals.canDecide(ticket, actor);
   return {
     ...stageOf(ticket),
     ...{ flow, step, revision, values, needed, votes, names, timeline },
@@ -74,8 +76,8 @@ export async function ticketToWire(
     settlement: ticket.settlement ?? null,
     withdrawn: ticket.withdrawn ?? null,
     expires_at: ticket.expiresAt ?? null,
-    can_decide: approvals.canDecide(ticket, actor),
-    card: snakeKeys(await approvals.card(ticket)),
+    can_decide: mine,
+    card: snakeKeys(addressedTo(mine ? actor.id : undefined, ticket, await approvals.card(ticket))),
   };
 }
 
