@@ -18,7 +18,8 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { poll: { timeout: 20_000, interval: 20 } },
-    maxWorkers: 2,
+    // One more than CI's cores, since tests spend much of their time waiting.
+    maxWorkers: 3,
     projects: [
       {
         extends: true,
