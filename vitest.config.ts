@@ -1,4 +1,5 @@
 import { configDefaults, defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 const EVERYTHING = ["test/**/*.test.ts"];
 /** These name their stores themselves. */
@@ -12,6 +13,16 @@ const ON_BOTH_STORES = [
   "test/compat/upgrade.test.ts",
 ];
 
+/** Vitest starts with the largest files. These are small and take minutes, so they would end alone. */
+const SLOWEST = /test\/(package|web|crash)\//;
+
+class SlowestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const rank = ({ moduleId }: TestSpecification): number => (SLOWEST.test(moduleId) ? 0 : 1);
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
+  }
+}
+
 export default defineConfig({
   test: {
     // Generous, because no test measures time: these only end a test that hangs.
@@ -20,6 +31,7 @@ export default defineConfig({
     expect: { poll: { timeout: 20_000, interval: 20 } },
     // One more than CI's cores, since tests spend much of their time waiting.
     maxWorkers: 3,
+    sequence: { sequencer: SlowestFirst },
     projects: [
       {
         extends: true,
