@@ -1,4 +1,5 @@
 import type { Ticket } from "../approvals/types.js";
+import { mergePages } from "./paging.js";
 import { TICKETS } from "./shorthand.js";
 import { type Condition, type DataRow, LIMIT, paged, type Sql } from "./sql.js";
 import { ANYONE, type TicketFilter, type Tx } from "./types.js";
@@ -110,10 +111,7 @@ export function ticketQueries(sql: Sql): Tx["tickets"] {
       if (!anyone) return own;
       // Two walks of the index, merged here: one query over both would sort every open ticket.
       const shared = await waitingFor(ANYONE, filter, person);
-      const merged = [...own.items, ...shared.items].sort((a, b) => (a.id < b.id ? -1 : 1));
-      const items = merged.slice(0, filter.limit ?? 50);
-      const more = own.next !== null || shared.next !== null || merged.length > items.length;
-      return { items, next: more ? (items.at(-1)?.id ?? null) : null };
+      return mergePages([own, shared], filter.limit ?? 50);
     },
 
     list: (filter) =>

@@ -1,5 +1,6 @@
 import { idsOf } from "../../people/directory.js";
 import type { Actor, People } from "../../people/types.js";
+import { mergePages } from "../../store/paging.js";
 import type { Page, Paging } from "../../store/types.js";
 
 /** Whose items a list may hold: the caller's own; for an admin, whoever was asked for, or everyone's. */
@@ -16,10 +17,6 @@ export async function pageFor<Item extends { id: string }>(
 ): Promise<Page<Item>> {
   if (requester === undefined) return list(undefined);
   const pages = await Promise.all(idsOf(people.directory(), requester).map((id) => list(id)));
-  const all = pages.flatMap(({ items }) => items).sort((a, b) => (a.id < b.id ? -1 : 1));
-  if (backwards) all.reverse();
   // Past the end of a full page, that id's next items are not known yet.
-  const items = all.slice(0, limit ?? pages.find(({ next }) => next)?.items.length);
-  const more = items.length < all.length || pages.some(({ next }) => next);
-  return { items, next: (more && items.at(-1)?.id) || null };
+  return mergePages(pages, limit ?? pages.find(({ next }) => next)?.items.length, backwards);
 }
