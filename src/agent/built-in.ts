@@ -1,5 +1,5 @@
 import { awaited } from "../approvals/format.js";
-import { listedInputs, ownRuns } from "../approvals/own-runs.js";
+import { isRequest, listedInputs, ownRuns } from "../approvals/own-runs.js";
 import type { Core } from "../core.js";
 import type { Run } from "../engine/types.js";
 import { CountersignError } from "../errors.js";
@@ -37,8 +37,7 @@ function builtIn(name: string, description: string, fields: Fields, handle: Call
 /** A run that waits for nobody, such as an access that is granted until its time is up. */
 async function underWay({ store, engine, flows }: Core, run: Run): Promise<JsonObject[]> {
   const tickets = await store.read.tickets.ofRoot(run.id);
-  // A tool that the agent is using is a run too, but not one that the person asked for.
-  if (tickets.some(({ status }) => status === "open") || !(tickets.length > 0 || flows.get(run.flow)))
+  if (tickets.some(({ status }) => status === "open") || !isRequest(flows, run, tickets.length > 0))
     return [];
   const inputs = (await listedInputs(engine, run)) ?? {};
   return [

@@ -7,7 +7,7 @@ import { isObject, type Json } from "../json.js";
 import type { Reader } from "../store/types.js";
 import { humanize } from "../text/humanize.js";
 import { oneLine, visible } from "../text/visible.js";
-import { awaited, formatFields, isList, nameOn, namesOn } from "./format.js";
+import { awaited, formatFields, gapBefore, nameOn, namesOn } from "./format.js";
 import { tapData } from "./taps.js";
 import { historyNote, recentRuns } from "./track-record.js";
 import type { Card, CardButton, TapAction, Ticket } from "./types.js";
@@ -114,7 +114,7 @@ function buttonsOf(ticket: Ticket): CardButton[] {
 function answerText(answer: Json | undefined, timeZone: string): string | undefined {
   if (!isObject(answer)) return answer === undefined ? undefined : textOf(answer);
   return formatFields(answer, undefined, timeZone)
-    .map(({ label, value }) => `${label}:${isList(value) ? "\n" : " "}${value}`)
+    .map(({ label, value }) => `${label}:${gapBefore(value)}${value}`)
     .join("\n");
 }
 

@@ -50,7 +50,10 @@ function formatList(items: string[]): string {
   return items.map((item) => BULLET + (item || "(none)").replaceAll("\n", "\n  ")).join("\n");
 }
 
-export const isList = (value: string): boolean => value.startsWith(BULLET);
+const isList = (value: string): boolean => value.startsWith(BULLET);
+
+/** What stands between a label and its formatted value: a list starts on a line of its own. */
+export const gapBefore = (value: string): string => (isList(value) ? "\n" : " ");
 
 /** A formatted value as part of a sentence, where a list has commas. */
 export function inSentence(value: string): string {

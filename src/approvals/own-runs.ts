@@ -1,3 +1,4 @@
+import type { Catalog } from "../catalog/types.js";
 import type { Engine, Run } from "../engine/types.js";
 import type { JsonObject } from "../json.js";
 import { idsOf } from "../people/directory.js";
@@ -17,6 +18,11 @@ export async function ownRuns(
     statuses.map((status) => store.read.runs.list({ requester, status })),
   );
   return (await Promise.all(pages)).flatMap((page) => page.items).sort((a, b) => b.createdAt - a.createdAt);
+}
+
+/** A tool that the agent used along the way is a run too, but not one that the person asked for. */
+export function isRequest(flows: Catalog, run: Run, hasTickets: boolean): boolean {
+  return hasTickets || Boolean(flows.get(run.flow));
 }
 
 /** A run's inputs come from folding its history, which a list must not do for a long one. */

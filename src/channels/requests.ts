@@ -1,6 +1,6 @@
 import { outcomeOf } from "../approvals/ending.js";
 import { awaited, formatFields, valuesLine } from "../approvals/format.js";
-import { listedInputs, ownRuns } from "../approvals/own-runs.js";
+import { isRequest, listedInputs, ownRuns } from "../approvals/own-runs.js";
 import type { Ticket } from "../approvals/types.js";
 import type { Core } from "../core.js";
 import type { Run } from "../engine/types.js";
@@ -36,8 +36,7 @@ export async function requestsOf(door: Door, requester: string, open = false): P
   for (const run of await ownRuns(door, requester, open)) {
     if (!open && lines.length === LATEST) break;
     const line = await describe(door, run);
-    // A tool that the agent used along the way is a run too, but not one that the person asked for.
-    if (line.ticketIds.length > 0 || door.flows.get(run.flow)) lines.push(line);
+    if (isRequest(door.flows, run, line.ticketIds.length > 0)) lines.push(line);
   }
   return lines;
 }

@@ -1,5 +1,5 @@
 import type { InlineKeyboardButton } from "grammy/types";
-import { formatTime, isList } from "../../approvals/format.js";
+import { formatTime, gapBefore } from "../../approvals/format.js";
 import type { Card, CardButton, CardField } from "../../approvals/types.js";
 import { clip, fitCard } from "../fit.js";
 import type { Form, FormEntry, Sender } from "../types.js";
@@ -44,8 +44,8 @@ function compose(card: Card, cut: boolean, timeZone: string): string {
 }
 
 function fieldLine({ label, value, was }: CardField): string {
-  const gap = isList(value) ? "\n" : " ";
-  const before = was === undefined ? "" : `${gap}(was${isList(was) ? "\n" : " "}${literal(was, "s")})`;
+  const gap = gapBefore(value);
+  const before = was === undefined ? "" : `${gap}(was${gapBefore(was)}${literal(was, "s")})`;
   return `${literal(label, "b")}:${gap}${literal(value)}${before}`;
 }
 
