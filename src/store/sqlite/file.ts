@@ -2,6 +2,7 @@ import { closeSync, existsSync, mkdirSync, openSync, readSync, rmSync } from "no
 import { dirname, join } from "node:path";
 import Database from "better-sqlite3";
 import { CountersignError, messageOf } from "../../errors.js";
+import { memoize } from "../../text/memo.js";
 import { type Dialect, FORMAT, migrationsFrom } from "../migrations.js";
 import { unavailable } from "../outage.js";
 import type { Param, Sql } from "../sql.js";
@@ -111,25 +112,15 @@ export interface SyncSql extends Sql {
   run(text: string, params: Param[]): number;
 }
 
-/** What every write gives, since it is done by then. */
+/** What every write gives, since none has anything to wait for. */
 export const WRITTEN = Promise.resolve();
 
-interface Prepared {
-  statement: Database.Statement;
-  columns: string[];
-}
-
 export function sqlOf(db: Database.Database): SyncSql {
-  const known = new Map<string, Prepared>();
-  function prepare(text: string): Prepared {
-    let prepared = known.get(text);
-    if (prepared) return prepared;
+  const prepare = memoize((text) => {
     const statement = db.prepare(text);
     const columns = statement.reader ? statement.raw().columns() : [];
-    prepared = { statement, columns: columns.map(({ name }) => name) };
-    known.set(text, prepared);
-    return prepared;
-  }
+    return { statement, columns: columns.map(({ name }) => name) };
+  });
   return {
     all<Row>(text: string, params: Param[]) {
       const { statement, columns } = prepare(text);

@@ -1,3 +1,4 @@
+import { memoize } from "../../text/memo.js";
 import type { Param } from "../sql.js";
 import { type SyncSql, WRITTEN } from "./file.js";
 
@@ -10,14 +11,17 @@ interface Table {
 
 const ROWS_AT_ONCE = 8;
 
+/** The insert, which must end with its values, for several rows. */
+const widen = (text: string): string =>
+  text + `, ${text.slice(text.lastIndexOf("("))}`.repeat(ROWS_AT_ONCE - 1);
+
 /**
  * Holds back writes that name their key, and makes those with the same statement together, which
  * takes half the time. A statement that could tell the difference releases them first.
  */
 export class HeldWrites implements SyncSql {
   readonly #tables: Table[];
-  readonly #tablesIn = new Map<string, Table[]>();
-  readonly #widened = new Map<string, string>();
+  readonly #touched = memoize((text) => this.#tables.filter(({ named }) => named.test(text)));
   readonly #writes = new Map<string, Param[][]>();
   #failure: unknown;
   #holding = true;
@@ -79,26 +83,13 @@ export class HeldWrites implements SyncSql {
       this.release();
   }
 
-  #touched(text: string): Table[] {
-    const known = this.#tablesIn.get(text);
-    if (known) return known;
-    const tables = this.#tables.filter(({ named }) => named.test(text));
-    this.#tablesIn.set(text, tables);
-    return tables;
-  }
-
   #make(text: string, rows: Param[][]): void {
     let at = 0;
-    for (; text.startsWith("INSERT") && at + ROWS_AT_ONCE <= rows.length; at += ROWS_AT_ONCE)
-      this.sql.run(this.#widen(text), ([] as Param[]).concat(...rows.slice(at, at + ROWS_AT_ONCE)));
+    if (rows.length >= ROWS_AT_ONCE && text.startsWith("INSERT")) {
+      const wide = widen(text);
+      for (; at + ROWS_AT_ONCE <= rows.length; at += ROWS_AT_ONCE)
+        this.sql.run(wide, ([] as Param[]).concat(...rows.slice(at, at + ROWS_AT_ONCE)));
+    }
     for (const params of rows.slice(at)) this.sql.run(text, params);
-  }
-
-  /** The insert, which must end with its values, for several rows. */
-  #widen(text: string): string {
-    const wide =
-      this.#widened.get(text) ?? text + `, ${text.slice(text.lastIndexOf("("))}`.repeat(ROWS_AT_ONCE - 1);
-    this.#widened.set(text, wide);
-    return wide;
   }
 }
